@@ -1,0 +1,48 @@
+import type * as HttpClientError from "@effect/platform/HttpClientError"
+import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+
+/** A response can offer `bytesUpTo` itself under this key, which saves the cost of a Stream on every poll. */
+export const BytesUpTo: unique symbol = Symbol.for("effect-poller/BytesUpTo")
+
+export interface Direct {
+  readonly [BytesUpTo]: (limit: number) => Effect.Effect<Uint8Array, HttpClientError.ResponseError>
+}
+
+export const isDirect = (response: object): response is Direct => BytesUpTo in response
+
+export const concat = (chunks: ReadonlyArray<Uint8Array>): Uint8Array => {
+  if (chunks.length === 1 && chunks[0] !== undefined) return chunks[0]
+  const whole = new Uint8Array(chunks.reduce((size, chunk) => size + chunk.length, 0))
+  let at = 0
+  for (const chunk of chunks) {
+    whole.set(chunk, at)
+    at += chunk.length
+  }
+  return whole
+}
+
+/** The decoded body. The transfer stops at the first chunk past `limit`, so a longer result means "too large". */
+export const bytesUpTo = (
+  response: HttpClientResponse.HttpClientResponse,
+  limit: number
+): Effect.Effect<Uint8Array, HttpClientError.ResponseError> => {
+  if (isDirect(response)) return response[BytesUpTo](limit)
+  return Effect.suspend(() => {
+    const chunks: Array<Uint8Array> = []
+    let size = 0
+    const take = (chunk: Uint8Array): boolean => {
+      chunks.push(chunk)
+      size += chunk.length
+      return size <= limit
+    }
+    return Stream.runForEachWhile(response.stream, (chunk) => Effect.succeed(take(chunk))).pipe(
+      Effect.catchIf(
+        (error) => error.reason === "EmptyBody",
+        () => Effect.void
+      ),
+      Effect.map(() => concat(chunks))
+    )
+  })
+}

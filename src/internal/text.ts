@@ -1,0 +1,22 @@
+import * as Inspectable from "effect/Inspectable"
+
+const unsafe = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu
+
+/** Escapes whatever could move a terminal's cursor, start a new log line or reverse the text. Keeps JSON valid. */
+export const printable = (text: string): string =>
+  text.replace(unsafe, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`)
+
+/** One short printable line of somebody else's text. */
+export const snippet = (text: string, length = 200): string => {
+  const line = text
+    .slice(0, length * 20)
+    .replace(/[ \t\r\n]+/g, " ")
+    .trim()
+  return printable(line.length > length ? `${line.slice(0, length)}…` : line)
+}
+
+/** A short line for any value. `Redacted` parts stay hidden. */
+export const describe = (value: unknown): string =>
+  snippet(value instanceof Error && value.message !== "" ? value.message : Inspectable.toStringUnknown(value, 0))
+
+export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`

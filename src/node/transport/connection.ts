@@ -1,0 +1,128 @@
+/// <reference path="./undici.d.ts" />
+/** One undici client over sockets that we open ourselves, so that they can be closed at any stage. */
+import { once } from "node:events"
+import * as Net from "node:net"
+import type { Duplex } from "node:stream"
+import * as Tls from "node:tls"
+import Client from "undici/lib/dispatcher/client.js"
+import { Known } from "../../http/fault.js"
+import { hostOf, type Proxy, portOf } from "./proxy.js"
+
+/** How to reach an origin. */
+export interface Route {
+  readonly origin: URL
+  readonly proxy: Proxy | undefined
+  /** Whether the proxy is asked to CONNECT, or is handed each request to forward. */
+  readonly tunnel: boolean
+  readonly unixSocket: string | undefined
+  readonly http2: boolean
+  readonly insecure: boolean
+  readonly contexts: { readonly origin: Tls.SecureContext; readonly proxy: Tls.SecureContext } | undefined
+}
+
+const ignore = (): void => {}
+
+const noTimeouts = { headersTimeout: 0, bodyTimeout: 0 }
+
+const refusal = (status: number): Known =>
+  status === 407
+    ? new Known("fatal", "proxy", "the proxy wants valid credentials (407)")
+    : status >= 500 || status === 408 || status === 429
+      ? new Known("retryable", "proxy", `the proxy could not reach the server (${status})`)
+      : new Known("fatal", "proxy", `the proxy refused the connection (${status})`)
+
+const tunnel = (socket: Net.Socket, proxy: Proxy, origin: URL): Promise<Duplex> =>
+  new Promise((resolve, reject) => {
+    const host = `${origin.hostname}:${portOf(origin)}`
+    const client = new Client(proxy.url, {
+      ...noTimeouts,
+      connect: (_, done) => queueMicrotask(() => done(null, socket))
+    })
+    client.dispatch(
+      { method: "CONNECT", path: host, headers: { ...proxy.headers, host } },
+      {
+        onConnect: ignore,
+        onError: reject,
+        onUpgrade: (status, _, stream) => (status >= 200 && status < 300 ? resolve(stream) : reject(refusal(status)))
+      }
+    )
+  })
+
+export class Connection {
+  readonly client: Client
+  /** The layers of the current socket, outermost first: TLS, a proxy's TLS, TCP. */
+  private sockets: Array<Net.Socket> = []
+
+  constructor(private readonly route: Route) {
+    this.client = new Client(route.origin, {
+      ...noTimeouts,
+      // The pool's lifetime ends an idle connection, unless the server's Keep-Alive hint does so sooner.
+      keepAliveTimeout: 600_000,
+      keepAliveTimeoutThreshold: 500,
+      maxHeaderSize: 65_536,
+      connect: (_, done) => {
+        this.open()
+          .then(
+            (socket) => done(null, socket),
+            (error) => done(error, null)
+          )
+          .catch((error) => this.destroy(error))
+      }
+    })
+  }
+
+  /** Fails the request in hand, if there is one. It is never sent afterwards. */
+  destroy(error: Error = new Known("retryable", "network", "the connection was closed")): void {
+    this.client.destroy(error, ignore)
+    for (const socket of this.sockets) socket.destroy(error)
+  }
+
+  private async open(): Promise<Net.Socket> {
+    const { origin, proxy, unixSocket, contexts, http2 } = this.route
+    const first = proxy?.url ?? origin
+    this.sockets = []
+    let socket = await this.adopt(
+      "connect",
+      Net.connect({
+        ...(unixSocket === undefined ? { host: hostOf(first), port: portOf(first) } : { path: unixSocket }),
+        noDelay: true,
+        keepAlive: true,
+        keepAliveInitialDelay: 60_000,
+        autoSelectFamily: true,
+        // Node gives up on an address before it tries the next, and its 250 ms is too short for a distant host.
+        autoSelectFamilyAttemptTimeout: 1000
+      })
+    )
+    if (proxy?.url.protocol === "https:") socket = await this.secure(socket, proxy.url, contexts?.proxy, false)
+    if (proxy !== undefined && this.route.tunnel) await tunnel(socket, proxy, origin)
+    return origin.protocol === "https:" ? this.secure(socket, origin, contexts?.origin, http2) : socket
+  }
+
+  /** As in curl, the name to verify comes from the URL, whatever the Host header says. */
+  private secure(
+    socket: Net.Socket,
+    url: URL,
+    context: Tls.SecureContext | undefined,
+    h2: boolean
+  ): Promise<Net.Socket> {
+    const host = hostOf(url)
+    return this.adopt(
+      "secureConnect",
+      Tls.connect({
+        socket,
+        host,
+        ALPNProtocols: h2 ? ["h2", "http/1.1"] : ["http/1.1"],
+        ...(Net.isIP(host) === 0 && { servername: host.replace(/\.$/, "") }),
+        ...(context && { secureContext: context }),
+        ...(this.route.insecure && { rejectUnauthorized: false })
+      })
+    )
+  }
+
+  private async adopt(ready: string, socket: Net.Socket): Promise<Net.Socket> {
+    this.sockets.unshift(socket.on("error", ignore))
+    if (this.client.destroyed) this.destroy()
+    await once(socket, ready)
+    return socket
+  }
+}

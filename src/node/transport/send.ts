@@ -1,0 +1,98 @@
+/** Turns an `HttpClientRequest` into a dispatch on a pooled connection. */
+import { Readable } from "node:stream"
+import * as HttpClientError from "@effect/platform/HttpClientError"
+import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
+import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
+import * as UrlParams from "@effect/platform/UrlParams"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
+import { version } from "../../internal/version.js"
+import type { Route } from "./connection.js"
+import { Exchange } from "./exchange.js"
+import type { Pool } from "./pool.js"
+import { ClientResponse } from "./response.js"
+
+type Request = HttpClientRequest.HttpClientRequest
+type Sent = Effect.Effect<HttpClientResponse.HttpClientResponse, HttpClientError.RequestError>
+
+const defaults = Object.entries({
+  accept: "*/*",
+  "accept-encoding": "gzip, deflate, br",
+  "user-agent": `effect-poller/${version}`
+})
+
+const failure = (request: Request, reason: HttpClientError.RequestError["reason"], cause?: unknown): Sent =>
+  Effect.fail(new HttpClientError.RequestError({ request, reason, cause }))
+
+const headersFor = ({ headers }: Request, { proxy, tunnel }: Route): Array<string> => {
+  const forProxy = proxy === undefined || tunnel ? undefined : proxy.headers
+  const all = forProxy === undefined ? headers : { ...forProxy, ...headers }
+  const list: Array<string> = []
+  for (const name of Object.keys(all)) {
+    // Inside a tunnel, only the origin would read it.
+    if (!(tunnel && name === "proxy-authorization")) list.push(name, all[name] ?? "")
+  }
+  for (const [name, value] of defaults) if (headers[name] === undefined) list.push(name, value)
+  return list
+}
+
+const dispatch = (pool: Pool, request: Request, body: string | Uint8Array | Readable | null): Sent => {
+  const url = Either.getOrUndefined(UrlParams.makeUrl(request.url, request.urlParams, Option.none()))
+  if (url?.protocol !== "http:" && url?.protocol !== "https:") return failure(request, "InvalidUrl")
+  return Effect.async((resume) => {
+    try {
+      const lease = pool.take(url.origin)
+      const { route } = lease
+      const exchange: Exchange = new Exchange(lease, (error) =>
+        resume(error ? failure(request, "Transport", error) : Effect.sync(() => new ClientResponse(request, exchange)))
+      )
+      const options = {
+        method: request.method,
+        path: (route.proxy === undefined || route.tunnel ? "" : url.origin) + url.pathname + url.search,
+        headers: headersFor(request, route),
+        body,
+        // Or undici would reconnect whenever the Host header changes.
+        servername: url.hostname
+      }
+      lease.connection.client.dispatch(options, exchange)
+      return Effect.sync(() => exchange.close())
+    } catch (cause) {
+      return resume(failure(request, "Transport", cause))
+    }
+  })
+}
+
+/** Lets the runtime's own `Response` encode a form, a blob or whatever else `fetch` would take. */
+const sendEncoded = (pool: Pool, request: Request, body: unknown): Sent =>
+  Effect.tryPromise(async () => {
+    const encoded: Response = Reflect.construct(Response, [body])
+    const type = request.headers["content-type"] ?? encoded.headers.get("content-type") ?? undefined
+    return HttpClientRequest.bodyUint8Array(request, new Uint8Array(await encoded.arrayBuffer()), type)
+  }).pipe(
+    Effect.matchEffect({
+      onFailure: ({ cause }) => failure(request, "Encode", cause),
+      onSuccess: (plain) => send(pool, plain)
+    })
+  )
+
+export const send = (pool: Pool, request: Request): Sent => {
+  const { body } = request
+  switch (body._tag) {
+    case "Empty":
+      return dispatch(pool, request, null)
+    case "Uint8Array":
+      return dispatch(pool, request, body.body)
+    case "Raw":
+      return typeof body.body === "string" || body.body instanceof Uint8Array
+        ? dispatch(pool, request, body.body)
+        : sendEncoded(pool, request, body.body)
+    case "FormData":
+      return sendEncoded(pool, request, body.formData)
+    case "Stream":
+      return Effect.flatMap(Stream.toAsyncIterableEffect(body.stream), (chunks) =>
+        dispatch(pool, request, Readable.from(chunks))
+      )
+  }
+}

@@ -1,0 +1,4 @@
+// undici's index also loads fetch, WebSocket, caches and mocks, and replaces the process's global dispatcher.
+declare module "undici/lib/dispatcher/client.js" {
+  export { Client as default } from "undici"
+}

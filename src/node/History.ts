@@ -1,4 +1,5 @@
 /** How long past runs of a job took, kept in a JSON file for `Schedule.learned`. */
+import { inspect } from "node:util"
 import * as Effect from "effect/Effect"
 import { describe, printable, snippet } from "../internal/text.js"
 import { Fatal } from "../PollError.js"
@@ -24,7 +25,7 @@ export const read = (path: string): Effect.Effect<ReadonlyArray<Run>, Fatal> =>
     if (!Array.isArray(entries)) return yield* damaged(`must be a JSON array whose entries are ${expected}`)
     if (entries.every(isRun)) return entries
     const index = entries.findIndex((entry) => !isRun(entry))
-    const entry = snippet(JSON.stringify(entries[index]), 60)
+    const entry = snippet(inspect(entries[index]), 60)
     return yield* damaged(`is damaged: entry ${index + 1} is ${entry}, but must be ${expected}`)
   })
 
@@ -35,7 +36,7 @@ export const read = (path: string): Effect.Effect<ReadonlyArray<Run>, Fatal> =>
 export const append = (path: string, run: Run): Effect.Effect<void, Fatal> =>
   Effect.gen(function* () {
     if (!isRun(run)) {
-      return yield* new Fatal({ message: `Cannot add ${describe(run)} to ${printable(path)}: a run is ${expected}` })
+      return yield* new Fatal({ message: `Cannot add ${inspect(run)} to ${printable(path)}: a run is ${expected}` })
     }
     yield* lock(path, { wait: "10 seconds" })
     const runs = [...(yield* read(path)), typeof run === "number" ? Math.round(run) : run.map(Math.round)]

@@ -79,10 +79,10 @@ export const estimate = (spans: ReadonlyArray<Span>): ReadonlyArray<Point> => {
   const inCells = spans.map(([from, to]): Span => [cellOf(from), cellOf(to)])
   const prior = new Float64Array(cells).fill(1 / cells)
 
-  // Widths count by how well they predict. Picking the best alone makes the plan jump from one run to the next.
+  // Widths count by how well they predict, but loosely: a narrow one that wins by luck would leave a peak too early.
   const scored = widths.map((width) => ({ width, score: crossValidate(inCells, prior, width / step) }))
   const best = Math.max(...scored.map(({ score }) => score))
-  const weighted = scored.map(({ width, score }) => ({ width, weight: Math.exp(score - best) }))
+  const weighted = scored.map(({ width, score }) => ({ width, weight: Math.exp((score - best) / 3) }))
   const total = weighted.reduce((sum, { weight }) => sum + weight, 0)
   const fits = weighted.map(({ width, weight }) => ({ mass: fit(inCells, prior, width / step), share: weight / total }))
 

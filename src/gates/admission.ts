@@ -78,7 +78,7 @@ type Restore = <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, 
 
 export class Admission {
   readonly now: () => number
-  private readonly lanes = new Map<string | undefined, Lane>()
+  readonly lanes = new Map<string | undefined, Lane>()
   private untilSweep = 0
 
   constructor(

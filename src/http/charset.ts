@@ -12,7 +12,7 @@ const parameter = /;\s*charset\s*=\s*["']?([\w.:-]+)|"(?:[^"\\]|\\.)*"?/gi
 
 const charsetOf = (contentType: string | undefined): string | undefined => {
   if (contentType === undefined || !contentType.includes(";")) return undefined
-  if (contentType.endsWith("charset=utf-8")) return "utf-8"
+  if (contentType.endsWith("; charset=utf-8")) return "utf-8"
   for (const [, label] of contentType.matchAll(parameter)) if (label !== undefined) return label.toLowerCase()
   return undefined
 }

@@ -3,6 +3,9 @@ import * as Either from "effect/Either"
 /** Deeper JSON is refused, so that whatever walks a parsed value may recurse. */
 export const maxDepth = 500
 
+/** Reading digits takes more than linear time: one integer the size of a body would block the process for seconds. */
+const maxDigits = 10_000
+
 /** Every integer of fewer digits fits a double. */
 const longNumber = /(?<![\d."])\d{16}/
 
@@ -23,7 +26,7 @@ const isTooDeep = (text: string): boolean => {
     const character = text[at]
     if (character === '"') at = endOfString(text, at)
     else if (character === "[" || character === "{") depth++
-    else if (character === "]" || character === "}") depth--
+    else if ((character === "]" || character === "}") && --depth === 0) break
   }
   return depth > maxDepth
 }
@@ -43,6 +46,7 @@ const markBigIntegers = (text: string, mark: string): string => {
     const [found] = match
     if (found === '"') token.lastIndex = endOfString(text, match.index) + 1
     else if (found.length > 15 && !/[.eE]/.test(found) && !Number.isSafeInteger(Number(found))) {
+      if (found.length > maxDigits) throw new SyntaxError("integer too long")
       marked += `${text.slice(copied, match.index)}"${mark}${found}"`
       copied = token.lastIndex
     }
@@ -61,7 +65,10 @@ const parseExactly = (text: string): unknown => {
   )
 }
 
-/** As `JSON.parse`, but blank text is `null`, and an integer beyond 2^53 − 1 is a bigint with every digit. */
+/**
+ * As `JSON.parse`, but blank text is `null`, and an integer beyond 2^53 − 1 is a bigint with every digit.
+ * An integer of more than 10,000 characters counts as bad syntax, so the text is kept rather than rounded.
+ */
 export const parseJson = (text: string): Either.Either<unknown, "syntax" | "too-deep"> => {
   if (text.trim() === "") return Either.right(null)
   if (isTooDeep(text)) return Either.left("too-deep")

@@ -22,7 +22,7 @@ const timeUnits = table({
 })
 
 const decimal = "(\\d+(?:\\.\\d+)?|\\.\\d+)"
-const bareNumber = new RegExp(`^${decimal}$`)
+const bareNumber = new RegExp(`^(?=.{1,20}$)${decimal}$`)
 const term = new RegExp(`${decimal}\\s*([a-z]+)(?:,?\\s*(?:and\\s+)?(?=[\\d.])|$)`, "gy")
 const iso = new RegExp(`^p(?:${decimal}w)?(?:${decimal}d)?(?:t(?!$)(?:${decimal}h)?(?:${decimal}m)?(?:${decimal}s)?)?$`)
 

@@ -116,6 +116,7 @@ describe("no value", () => {
     ['body.jobs.all(j, j.state == "done")', "j.state"],
     ["body.state > 1 || body.nope", "body.nope"],
     ["null > 3", "null"],
+    ["(body.done - 1) / body.zero", "(body.done - 1) / body.zero"],
     ...[
       "_ > 3",
       "1 + _",
@@ -206,7 +207,7 @@ describe("refusals", () => {
     ['body.state === "done"', "compare with == or !="],
     ["body.state == done", '"done" in quotes'],
     ["body.state == “done”", "straight quotes"],
-    ['state == "done"', "state"],
+    ['state == "done"', "body.state"],
     ["bdoy.ok", "did you mean body"],
     ["body.ok == True", "did you mean true"],
     ["body.a and body.b", "&&"],

@@ -1,4 +1,4 @@
-import { type ASTNode, Optional } from "@marcbachmann/cel-js"
+import { type ASTNode, Optional, serialize } from "@marcbachmann/cel-js"
 import { UnsignedInt } from "@marcbachmann/cel-js/evaluator"
 import { snippet } from "../../internal/text.js"
 import { nearest } from "../nearest.js"
@@ -33,9 +33,8 @@ const variable = (name: string, { variables, locals }: Names): Term => {
   if (typeNames.includes(name)) return constant(name, environment.evaluate(name))
   const known = [...variables, ...locals]
   const near = nearest(name, [...known, "true", "false", "null"])
-  const field = variables.includes("body") ? `, or body.${name} for a field` : ""
-  const hint =
-    near === undefined ? `write "${name}" in quotes for text${field}` : `did you mean ${near}, or "${name}" in quotes?`
+  const field = variables.includes("body") ? `, or body.${name}` : ""
+  const hint = `did you mean ${near === undefined ? "" : `${near}, or `}"${name}" in quotes${field}?`
   return refuse(`unknown variable ${name} (there are ${known.join(", ")}): ${hint}`)
 }
 
@@ -88,7 +87,7 @@ const call = (text: string, name: string, args: Array<ASTNode>, build: Build, sl
  * ints from doubles, cannot tell `null` from a wrong type, and takes a key named `constructor` for a class.
  */
 export const buildTerm = (node: ASTNode, names: Names): Term => {
-  const text = snippet(node.input.slice(node.start, node.end), 80)
+  const text = snippet(serialize(node), 80)
   const build: Build = (child, local) =>
     buildTerm(child, local?.op === "id" ? { ...names, locals: [...names.locals, local.args] } : names)
   switch (node.op) {

@@ -22,23 +22,28 @@ export interface Report<A, E> extends Stats {
   readonly lastFailure: Option.Option<Retryable<E | Cause.TimeoutException>>
 }
 
-/** This attempt failed, and another may succeed. The poll backs off and asks again. */
-export class Retryable<E = never> extends Data.TaggedError("Retryable")<{
+/** What a probe says about an attempt that failed. */
+export interface Fault<E> {
   readonly message: string
+  /** The probe's own error. */
   readonly cause?: E | undefined
-  /** The next attempt starts no sooner than this. */
-  readonly retryAfter?: Duration.DurationInput | undefined
-  /** The refusal is meant for every client, so `Gate.coolDown` holds the other polls back too. */
-  readonly throttled?: boolean | undefined
   /** The other side cannot have acted on the request, so even a job's submit may be sent again. */
   readonly safeToRepeat?: boolean | undefined
-}> {}
+}
 
-/** Trying again cannot mend this. A probe gives `message` and `cause`; the poll fills in the rest. */
-export class Fatal<E = never, A = never> extends Data.TaggedError("Fatal")<
-  Report<A, E> & { readonly cause?: E | undefined }
-> {
-  constructor(fields: { readonly message: string; readonly cause?: E | undefined } & Partial<Report<A, E>>) {
+/** This attempt failed, and another may succeed. The poll backs off and asks again. */
+export class Retryable<E = never> extends Data.TaggedError("Retryable")<
+  Fault<E> & {
+    /** The next attempt starts no sooner than this. */
+    readonly retryAfter?: Duration.DurationInput | undefined
+    /** The refusal is meant for every client, so `Gate.coolDown` holds the other polls back too. */
+    readonly throttled?: boolean | undefined
+  }
+> {}
+
+/** Trying again cannot mend this. A probe gives the `Fault`; the poll fills in the rest. */
+export class Fatal<E = never, A = never> extends Data.TaggedError("Fatal")<Fault<E> & Report<A, E>> {
+  constructor(fields: Fault<E> & Partial<Report<A, E>>) {
     super({
       attempts: 0,
       retries: 0,

@@ -46,3 +46,7 @@ export const bytesUpTo = (
     )
   })
 }
+
+/** Lets go of a body. One that has come with its headers keeps the connection; no other is waited for. */
+export const discard = (response: HttpClientResponse.HttpClientResponse): Effect.Effect<Uint8Array> =>
+  bytesUpTo(response, 0).pipe(Effect.timeout("10 millis"), Effect.ignore, Effect.as(new Uint8Array()))

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 
 /** An Effect timer of 2^31 ms or more never wakes. */
-const longestTimer = 2 ** 31 - 1
+export const longestTimer = 2 ** 31 - 1
 
 /** Throws on what `Duration.decode` would quietly turn into zero, because a zero pause is a hot loop. */
 export const toMillis = (name: string, input: Duration.DurationInput): number => {
@@ -32,7 +32,7 @@ export const sleepUntil = (now: () => number, time: number): Effect.Effect<void>
   Effect.suspend(() => {
     const left = time - now()
     if (left <= 0) return Effect.void
-    return Effect.andThen(Effect.sleep(Math.min(Math.ceil(left), longestTimer)), sleepUntil(now, time))
+    return Effect.zipRight(Effect.sleep(Math.min(Math.ceil(left), longestTimer)), sleepUntil(now, time))
   })
 
 /** `Effect.timeout` at a point in time, however far away. */

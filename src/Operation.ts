@@ -1,0 +1,172 @@
+/** A job: submit it once, poll until it ends, and fetch its result, all under one deadline. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import * as ParseResult from "effect/ParseResult"
+import type * as Schema from "effect/Schema"
+import type { Checkpoint, Store } from "./Checkpoint.js"
+import { describe } from "./internal/text.js"
+import type { Loop } from "./loop/loop.js"
+import { Fatal, type PollError, Rejected, type Retryable, TimedOut } from "./PollError.js"
+import * as Poller from "./Poller.js"
+import * as Probe from "./Probe.js"
+
+/** A probe, or any Effect, which is read as by `Probe.fromEffect`. */
+export type Step<A, E, R> = Probe.Probe<A, E, R> | Effect.Effect<A, E | Retryable<E> | Fatal<E>, R>
+
+/** A job whose submit gives a handle `H`, whose status is `A`, and whose result is `B`. */
+export interface Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json> {
+  /**
+   * Starts the job. It is sent again only after a failure marked `safeToRepeat`, or if `idempotent` is set.
+   * As a function it gets a random key that stays the same across retries and restarts, and whether it may have gone before.
+   */
+  readonly submit: Step<H, E1, R1> | ((key: string, repeat: boolean) => Step<H, E1, R1>)
+  /** Repeating the submit cannot start a second job. */
+  readonly idempotent?: boolean | undefined
+  /** The last reading, if the submit's answer already holds it. Then nothing is polled. */
+  readonly settled?: ((handle: H) => Probe.Reading<NoInfer<A>> | undefined) | undefined
+  readonly probe: (handle: H) => Step<A, E2, R2>
+  readonly until: (status: A) => boolean
+  /** A status that says the job failed. It is judged first. */
+  readonly failWhen?: ((status: A) => boolean) | undefined
+  /** Fetches the result, with retries. Without it, the result is the last status. */
+  readonly result?: ((status: A, handle: H) => Step<B, E3, R3>) | undefined
+  /** Stops the remote job after a timeout or an interrupt. It gets 5 seconds, and its failure is only logged. */
+  readonly cancel?: ((handle: H) => Effect.Effect<unknown, unknown, R4>) | undefined
+  /** Turns the handle into JSON and back. A `store` needs it. */
+  readonly handle?: Schema.Schema<H, Json> | undefined
+}
+
+type Saved = NonNullable<Checkpoint["operation"]>
+
+const unsure = "the job may have been submitted"
+
+const isTimeout = <E>(cause: E | Cause.TimeoutException): cause is Cause.TimeoutException =>
+  Cause.isTimeoutException(cause)
+
+const unreadable = (): Fatal => new Fatal({ message: "the checkpoint's handle does not fit this operation" })
+
+const toProbe = <A, E, R>(step: Step<A, E, R>): Probe.Probe<A, E, R> =>
+  Effect.isEffect(step) ? Probe.fromEffect<A, E, E, E, R>(step) : step
+
+/**
+ * Runs a job. It is never submitted twice unless that is safe, also across a crash when there is a `store`.
+ *
+ * @example
+ * const report = Operation.run({
+ *   submit: Effect.succeed("job-7"),
+ *   probe: (id) => Effect.succeed({ id, state: "done" }),
+ *   until: (job) => job.state === "done",
+ *   result: (job) => Effect.succeed(`the report of ${job.id}`)
+ * })
+ */
+export function run<
+  H,
+  A,
+  B = A,
+  E1 = never,
+  E2 = never,
+  E3 = never,
+  R1 = never,
+  R2 = never,
+  R3 = never,
+  R4 = never,
+  Json = H,
+  R5 = never,
+  R6 = never,
+  R7 = never,
+  R8 = never
+>(
+  job: Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json>,
+  options?: Poller.Options<A, E1 | E2 | E3, R5, R6, R7, R8>
+): Effect.Effect<B, PollError<E1 | E2 | E3, A>, R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8>
+export function run<H, A, B, E, R, Json>(
+  job: Job<H, A, B, E, E, E, R, R, R, R, Json>,
+  options: Poller.Options<A, E, R, R, R, R> = {}
+): Effect.Effect<A | B, PollError<E, A>, R> {
+  return Effect.suspend(() => {
+    const { store } = options
+    if (store && !job.handle)
+      return Effect.dieMessage("an operation with a store needs `handle`, the Schema of its handle")
+    let saved: Saved = { key: crypto.randomUUID(), stage: "unsent" }
+    let accepted = Option.none<H>()
+
+    const withJob = (store: Store): Store => ({
+      ...store,
+      load: Effect.tap(store.load, (checkpoint) => {
+        saved = Option.getOrUndefined(checkpoint)?.operation ?? saved
+      }),
+      save: (checkpoint) => store.save({ ...checkpoint, operation: saved })
+    })
+
+    /** The submit, saved as "sent" before it leaves, and as "unsent" again if it cannot have been taken. */
+    const submit = (loop: Loop<A, E, R>): Probe.Probe<H, E, R> => ({
+      run: (attempt) => {
+        const { stage } = saved
+        if (stage === "sent" && !job.idempotent) {
+          return Effect.fail(new Fatal({ message: `${unsure} by an earlier run; check, then remove the saved state` }))
+        }
+        const mark = Effect.suspend(() => {
+          saved = { ...saved, stage: "sent" }
+          return loop.save(false)
+        })
+        const request: Probe.Attempt["request"] = (effect, origin) =>
+          attempt.request(Effect.zipRight(mark, effect), origin)
+        const step =
+          typeof job.submit === "function" ? job.submit(saved.key, stage === "sent" || attempt.number > 1) : job.submit
+        return Effect.mapError(toProbe(step).run({ ...attempt, request }), (error) => {
+          if (error.safeToRepeat) saved = { ...saved, stage }
+          if (error._tag === "Fatal" || saved.stage === "unsent" || job.idempotent) return error
+          const cause = isTimeout(error.cause) ? undefined : error.cause
+          return new Fatal<E>({ message: `${error.message}, so ${unsure}`, cause })
+        })
+      }
+    })
+
+    const body = (loop: Loop<A, E, R>): Effect.Effect<A | B, PollError<E, A>, R> =>
+      Effect.gen(function* () {
+        const resumed = saved.stage === "accepted" && job.handle
+        const handle = resumed
+          ? yield* Effect.mapError(ParseResult.decodeUnknown(resumed)(saved.handle), unreadable)
+          : (yield* loop.read(submit(loop))).value
+        const settled = job.settled?.(handle)
+        let status: A
+        if (settled === undefined) {
+          accepted = Option.some(handle)
+          saved = { ...saved, stage: "accepted", handle: job.handle && ParseResult.encodeSync(job.handle)(handle) }
+          if (!resumed) yield* loop.plan(0)
+          status = yield* Poller.settle(loop, toProbe(job.probe(handle)), job.until, job)
+          accepted = Option.none()
+        } else {
+          status = (yield* loop.note(settled)).value
+          if (job.failWhen?.(status)) return yield* Effect.fail(new Rejected(loop.report("Rejected")))
+        }
+        if (job.result === undefined) return status
+        yield* loop.plan(0)
+        return (yield* loop.read(toProbe(job.result(status, handle)))).value
+      })
+
+    const cancel = (exit: Exit.Exit<unknown, PollError<E, A>>): Effect.Effect<void, never, R> => {
+      const outcome = Poller.outcomeOf(exit)
+      if (!job.cancel || Option.isNone(accepted) || (outcome !== "timeout" && outcome !== "interrupted"))
+        return Effect.void
+      return Effect.interruptible(job.cancel(accepted.value)).pipe(
+        Effect.timeout("5 seconds"),
+        Effect.zipRight(store?.clear ?? Effect.void),
+        Effect.catchAll((error) => Effect.logWarning(`the job could not be canceled: ${describe(error)}`))
+      )
+    }
+
+    return Poller.bounded<A, E, R, A | B, R>({ ...options, store: store && withJob(store) }, body).pipe(
+      Effect.mapBoth({
+        onSuccess: (done) => done.value,
+        onFailure: (error) =>
+          error._tag === "TimedOut" && saved.stage === "sent"
+            ? new TimedOut({ ...error, message: `${error.message}; ${unsure}` })
+            : error
+      }),
+      Effect.onExit(cancel)
+    )
+  })
+}

@@ -1,0 +1,50 @@
+import type * as HttpClientError from "@effect/platform/HttpClientError"
+import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type * as Sink from "effect/Sink"
+import * as Stream from "effect/Stream"
+import type { Fatal } from "../PollError.js"
+import { concat } from "./bytes.js"
+
+/** Takes a result's bytes. It is run afresh for each try, and the last run that ends is the result. */
+export type Destination = Sink.Sink<unknown, Uint8Array, unknown, Fatal>
+
+/** No status document is longer. */
+const held = 16_000_000
+
+/**
+ * Whether a body is a status or the result shows only when it has been read. So a short one is returned, and a long
+ * one, which can only be the result, is streamed to the destination instead.
+ */
+export const readOrSpill = (
+  response: HttpClientResponse.HttpClientResponse,
+  destination: Destination,
+  alive: () => void
+): Effect.Effect<Uint8Array | "spilled", HttpClientError.ResponseError | Fatal> =>
+  Effect.scoped(
+    Effect.gen(function* () {
+      const body = Stream.catchSome(response.stream, (error) =>
+        error.reason === "EmptyBody" ? Option.some(Stream.empty) : Option.none()
+      )
+      const pull = Effect.tap(yield* Stream.toPull(body), alive)
+      const chunks: Array<Uint8Array> = []
+      for (let size = 0; size <= held; ) {
+        const next = yield* Effect.catchAll(
+          Effect.asSome(pull),
+          Option.match({ onNone: () => Effect.succeedNone, onSome: Effect.fail })
+        )
+        if (Option.isNone(next)) return concat(chunks)
+        for (const chunk of next.value) {
+          chunks.push(chunk)
+          size += chunk.length
+        }
+      }
+      yield* Stream.run(
+        Stream.concat(Stream.fromChunk(Chunk.unsafeFromArray(chunks)), Stream.repeatEffectChunkOption(pull)),
+        destination
+      )
+      return "spilled"
+    })
+  )

@@ -1,0 +1,49 @@
+/** Hands one request to whichever `HttpClient` is provided. */
+import * as FetchHttpClient from "@effect/platform/FetchHttpClient"
+import * as HttpBody from "@effect/platform/HttpBody"
+import * as HttpClient from "@effect/platform/HttpClient"
+import type * as HttpClientError from "@effect/platform/HttpClientError"
+import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
+import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Tracer from "effect/Tracer"
+
+/** A browser follows redirects and revalidates by itself, and asks the server first about any header that we add. */
+export const inBrowser: boolean =
+  "WorkerGlobalScope" in globalThis || ("document" in globalThis && !("process" in globalThis))
+
+/** One request on the wire. */
+export interface Hop {
+  readonly url: URL
+  readonly method: string
+  readonly body: Uint8Array | undefined
+}
+
+export const send = (
+  { url, method, body }: Hop,
+  headers: Record<string, string>
+): Effect.Effect<HttpClientResponse.HttpClientResponse, HttpClientError.HttpClientError, HttpClient.HttpClient> =>
+  Effect.withFiberRuntime((fiber) => {
+    const context = fiber.currentContext
+    const client = Context.unsafeGet(context, HttpClient.HttpClient)
+    const span = Option.getOrUndefined(Context.getOption(context, Tracer.ParentSpan))
+    if (!inBrowser && span?.traceId.length === 32) {
+      headers.traceparent ??= `00-${span.traceId}-${span.spanId}-${span.sampled ? "01" : "00"}`
+    }
+    const payload = body && HttpBody.uint8Array(body, headers["content-type"])
+    // The platform's type lists only the common methods, but any other is sent as well.
+    const request = Object.assign(HttpClientRequest.post(url.href, { headers, ...(payload && { body: payload }) }), {
+      method
+    })
+    // The stock clients put the whole URL and most headers in a span, and fetch takes custom headers across origins.
+    const given = Option.getOrUndefined(Context.getOption(context, FetchHttpClient.RequestInit))
+    return client.execute(request).pipe(
+      Effect.locally(HttpClient.currentTracerDisabledWhen, () => true),
+      Effect.provideService(
+        FetchHttpClient.RequestInit,
+        inBrowser ? { cache: "no-cache", ...given } : { ...given, redirect: "manual" }
+      )
+    )
+  })

@@ -1,0 +1,2 @@
+export * as History from "./History.js"
+export * as Transport from "./Transport.js"

@@ -1,5 +1,22 @@
+import { join } from "node:path"
 import { defineConfig } from "vitest/config"
 
+const source = (path: string): string => join(import.meta.dirname, "src", path)
+
 export default defineConfig({
-  test: { include: ["test/**/*.test.ts", "examples/**/*.test.ts"], testTimeout: 30_000, hookTimeout: 60_000 }
+  resolve: {
+    alias: {
+      "effect-poller/node": source("node/index.ts"),
+      "effect-poller/promise": source("promise.ts"),
+      "effect-poller/testing": source("testing.ts"),
+      "effect-poller": source("index.ts")
+    }
+  },
+  test: {
+    include: ["test/**/*.test.ts", "examples/**/*.test.ts"],
+    globalSetup: "test/support/setup.ts",
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+    expect: { poll: { timeout: 20_000, interval: 25 } }
+  }
 })

@@ -105,7 +105,9 @@ export function run<H, A, B, E, R, Json>(
       run: (attempt) => {
         const { stage } = saved
         if (stage === "sent" && !job.idempotent) {
-          return Effect.fail(new Fatal({ message: `${unsure} by an earlier run; check, then remove the saved state` }))
+          return Effect.fail(
+            new Fatal<E>({ message: `${unsure} by an earlier run; check, then remove the saved state` })
+          )
         }
         const mark = Effect.suspend(() => {
           saved = { ...saved, stage: "sent" }
@@ -166,7 +168,7 @@ export function run<H, A, B, E, R, Json>(
             ? new TimedOut({ ...error, message: `${error.message}; ${unsure}` })
             : error
       }),
-      Effect.onExit(cancel)
+      Effect.onExit((exit) => cancel(exit))
     )
   })
 }

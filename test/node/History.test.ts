@@ -3,7 +3,7 @@ import { dirname, join } from "node:path"
 import { Effect } from "effect"
 import { expect, it } from "vitest"
 import * as History from "../../src/node/History.js"
-import { program, scratch } from "./scratch.js"
+import { program, scratch } from "../support/scratch.js"
 
 const run = Effect.runPromise
 const failure = async (effect) => (await run(Effect.flip(effect))).message

@@ -4,7 +4,7 @@ import { join } from "node:path"
 import { Effect } from "effect"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { lock, readText, writeAtomically } from "../../src/node/files.js"
-import { program, scratch } from "./scratch.js"
+import { program, scratch } from "../support/scratch.js"
 
 const run = Effect.runPromise
 const failure = (effect) => run(Effect.map(Effect.flip(effect), (error) => `${error._tag}: ${error.message}`))

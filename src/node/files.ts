@@ -25,15 +25,20 @@ const reasons: Record<string, string> = {
   ERR_ENCODING_INVALID_ENCODED_DATA: "it is not UTF-8 or UTF-16 text; save it as UTF-8"
 }
 
-const codeOf = (error: unknown): string => (Predicate.hasProperty(error, "code") ? String(error.code) : "")
+export const codeOf = (error: unknown): string => (Predicate.hasProperty(error, "code") ? String(error.code) : "")
 
-const cannot = (verb: string, path: string, reason: string): Fatal =>
+export const cannot = (verb: string, path: string, reason: string): Fatal =>
   new Fatal({ message: `Cannot ${verb} ${printable(path)}: ${reason}` })
 
-const attempt = <A>(verb: string, path: string, run: (signal: AbortSignal) => Promise<A>): Effect.Effect<A, Fatal> =>
+/** Runs a file operation, and says in plain words why it failed. */
+export const attempt = <A>(
+  verb: string,
+  path: string,
+  run: (signal: AbortSignal) => Promise<A>
+): Effect.Effect<A, Fatal> =>
   Effect.tryPromise({ try: run, catch: (error) => cannot(verb, path, reasons[codeOf(error)] ?? describe(error)) })
 
-const ignore = (): undefined => undefined
+export const ignore = (): undefined => undefined
 
 const ifAbsent = (error: unknown): undefined => {
   if (codeOf(error) !== "ENOENT") throw error
@@ -66,29 +71,64 @@ export const readText = (path: string, maxBytes: number): Effect.Effect<string |
     return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes)
   })
 
-/** A reader, or a crash, finds the old text or the new. Follows links, and keeps the mode unless one is given. */
-export const writeAtomically = (path: string, text: string, mode?: number): Effect.Effect<void, Fatal> =>
-  attempt("write", path, async () => {
-    const target = await targetOf(path)
-    const old = await fs.stat(target).catch(ifAbsent)
-    if (old !== undefined && !old.isFile()) throw new Error("it is not a regular file")
+/** A new file, open for reading and writing. Closing the scope removes it, unless it has been renamed. */
+export const temporaryIn = (
+  folder: string,
+  path: string,
+  mode?: number
+): Effect.Effect<{ readonly file: fs.FileHandle; readonly name: string }, Fatal, Scope.Scope> =>
+  Effect.acquireRelease(
+    attempt("write", path, async () => {
+      const name = join(folder, `.poller-${unique()}.tmp`)
+      return { file: await fs.open(name, "wx+", mode), name }
+    }),
+    ({ file, name }) =>
+      Effect.promise(async () => {
+        await file.close().catch(ignore)
+        await fs.unlink(name).catch(ignore)
+      })
+  )
+
+/** What is written to `file` takes effect on `commit`, or not at all. */
+export interface Draft {
+  readonly file: fs.FileHandle
+  readonly commit: Effect.Effect<void, Fatal>
+}
+
+/** A reader, or a crash, finds the old content or the new. Follows links, and keeps the mode unless one is given. */
+export const draft = (path: string, mode?: number): Effect.Effect<Draft, Fatal, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { target, old } = yield* attempt("write", path, async () => {
+      const target = await targetOf(path)
+      const old = await fs.stat(target).catch(ifAbsent)
+      if (old !== undefined && !old.isFile()) throw new Error("it is not a regular file")
+      return { target, old }
+    })
     const newMode = mode ?? old?.mode
-    const temporary = join(dirname(target), `.poller-${unique()}.tmp`)
-    const file = await fs.open(temporary, "wx", newMode)
-    try {
+    const { file, name } = yield* temporaryIn(dirname(target), path, newMode)
+    const commit = attempt("write", path, async () => {
       // Some file systems have no owners or modes, and only root may give a file away.
       if (old !== undefined) await file.chown(old.uid, old.gid).catch(ignore)
       if (newMode !== undefined) await file.chmod(newMode).catch(ignore)
-      await file.writeFile(text)
       await file.sync()
       await file.close()
-      await fs.rename(temporary, target)
-    } catch (error) {
-      await file.close().catch(ignore)
-      await fs.unlink(temporary).catch(ignore)
-      throw error
-    }
-  }).pipe(Effect.uninterruptible)
+      await fs.rename(name, target)
+    })
+    return { file, commit: Effect.uninterruptible(commit) }
+  })
+
+/** Replaces the file's text, through a `draft`. */
+export const writeAtomically = (path: string, text: string, mode?: number): Effect.Effect<void, Fatal> =>
+  Effect.flatMap(draft(path, mode), ({ file, commit }) =>
+    Effect.zipRight(
+      attempt("write", path, () => file.writeFile(text)),
+      commit
+    )
+  ).pipe(Effect.scoped, Effect.uninterruptible)
+
+/** Removes the file that `path` leads to, if there is one. A link to it stays, for the next write. */
+export const remove = (path: string): Effect.Effect<void, Fatal> =>
+  attempt("remove", path, () => targetOf(path).then(fs.unlink).catch(ifAbsent))
 
 /** A holder touches its claim this often, for those who cannot see its process, and they trust it for ten beats. */
 const heartbeat = 1000

@@ -1,2 +1,7 @@
 export * as History from "./History.js"
+export * as NodeAuth from "./NodeAuth.js"
+export * as NodeCheckpoint from "./NodeCheckpoint.js"
+export * as NodeDownload from "./NodeDownload.js"
+export * as NodeProbe from "./NodeProbe.js"
+export * as NodePush from "./NodePush.js"
 export * as Transport from "./Transport.js"

@@ -1,0 +1,155 @@
+/** Probes for commands, files, ports and sockets. A failing command, an absent file and a closed port are readings. */
+import { createReadStream, type Stats } from "node:fs"
+import { stat } from "node:fs/promises"
+import * as Net from "node:net"
+import * as Clock from "effect/Clock"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import { decodeText } from "../http/charset.js"
+import { describe, plural, snippet } from "../internal/text.js"
+import { formatMillis, toCount, toMillis } from "../internal/time.js"
+import { Fatal, Retryable } from "../PollError.js"
+import * as Probe from "../Probe.js"
+import { attempt, codeOf } from "./files.js"
+import * as shell from "./shell.js"
+
+/** What a command printed, or what a file holds. */
+export interface Output {
+  /** The exit code. For a file, 0, or 1 while it is absent. */
+  readonly status: number
+  readonly bytes: Uint8Array
+  /** The bytes as UTF-8, or as their byte order mark says. */
+  readonly text: string
+}
+
+const defaultLimit = 16_000_000
+
+const outputOf = (status: number, bytes: Uint8Array): Output => ({ status, bytes, text: decodeText(bytes, undefined) })
+
+const withPiece = (summary: string, text: string): string => [summary, snippet(text)].filter(Boolean).join(": ")
+
+/**
+ * Runs a shell command, and reads its exit code and stdout. On a timeout or an interrupt its whole process group ends.
+ * Output over `maxOutput` bytes (default 16,000,000) is fatal.
+ *
+ * @example
+ * const up = Poller.until(NodeProbe.command("pg_isready"), ({ status }) => status === 0)
+ */
+export const command = (
+  line: string,
+  options: { readonly maxOutput?: number | undefined } = {}
+): Probe.Probe<Output> => {
+  const run = shell.run(line, toCount("maxOutput", options.maxOutput ?? defaultLimit, 0))
+  return Probe.make(() =>
+    Effect.map(run, ({ status, stdout, stderr }) => {
+      const value = outputOf(status, stdout)
+      const complaint = shell.tail(stderr)
+      const piece = status === 0 ? value.text || complaint : complaint || value.text
+      return { value, summary: () => withPiece(`exit code ${status}`, piece) }
+    })
+  )
+}
+
+const absent = (): string => "the file does not exist"
+
+/** Undefined if the file, or its folder, is absent. Any other fault, such as a denied permission, may pass. */
+const look = <A>(path: string, read: (signal: AbortSignal) => Promise<A>): Effect.Effect<A | undefined, Retryable> =>
+  attempt("read", path, (signal) =>
+    read(signal).catch((error) => (/^ENO(ENT|TDIR)$/.test(codeOf(error)) ? undefined : Promise.reject(error)))
+  ).pipe(Effect.mapError(({ message }) => new Retryable({ message })))
+
+const statsOf = (path: string): Effect.Effect<Stats | undefined, Retryable> => look(path, () => stat(path))
+
+/**
+ * Reads a file. A folder, a pipe or a device is there, with no content. A file over `maxSize` bytes (default
+ * 16,000,000) is fatal.
+ *
+ * @example
+ * const started = Poller.until(NodeProbe.file("server.log"), ({ text }) => text.includes("listening"))
+ */
+export const file = (path: string, options: { readonly maxSize?: number | undefined } = {}): Probe.Probe<Output> => {
+  const end = toCount("maxSize", options.maxSize ?? defaultLimit, 0)
+  const read = look(path, async (signal) =>
+    Buffer.concat((await stat(path)).isFile() ? await createReadStream(path, { end, signal }).toArray() : [])
+  )
+  return Probe.make(() =>
+    Effect.flatMap(read, (bytes): Effect.Effect<Probe.Reading<Output>, Fatal> => {
+      if (bytes === undefined) return Effect.succeed({ value: outputOf(1, new Uint8Array()), summary: absent })
+      if (bytes.length > end) return new Fatal({ message: `the file is larger than the limit of ${end} bytes` })
+      const value = outputOf(0, bytes)
+      return Effect.succeed({ value, summary: () => withPiece(plural(bytes.length, "byte"), value.text) })
+    })
+  )
+}
+
+/** Whether anything is at `path`, after following links. */
+export const exists = (path: string): Probe.Probe<boolean> =>
+  Probe.make<boolean>(() =>
+    Effect.map(statsOf(path), (stats) => ({
+      value: stats !== undefined,
+      summary: () => (stats ? "the file exists" : absent())
+    }))
+  )
+
+/**
+ * Whether a file has had the same size at every attempt for `window`, which suggests that its writer has finished.
+ *
+ * @example
+ * const copied = Poller.until(NodeProbe.stable("dump.sql", "10 seconds"), (stable) => stable)
+ */
+export const stable = (path: string, window: Duration.DurationInput): Probe.Probe<boolean> => {
+  const needed = toMillis("window", window)
+  let last: { readonly size: number; readonly since: bigint } | undefined
+  return Probe.make<boolean>(({ number }) =>
+    Effect.zipWith(statsOf(path), Clock.currentTimeNanos, (stats, now) => {
+      if (number === 1 || stats?.size !== last?.size) last = stats && { size: stats.size, since: now }
+      if (last === undefined) return { value: false, summary: absent }
+      const { size, since } = last
+      const value = Number(now - since) / 1e6 >= needed
+      const state = `${value ? "" : "not yet "}unchanged for ${formatMillis(needed)}`
+      return { value, summary: () => `${plural(size, "byte")}, ${state}` }
+    })
+  )
+}
+
+const refusals: Record<string, string> = {
+  EACCES: "no permission to connect",
+  EAI_AGAIN: "DNS lookup failed",
+  ECONNREFUSED: "connection refused",
+  EHOSTUNREACH: "the host is unreachable",
+  ENETUNREACH: "the host is unreachable",
+  ENOENT: "the socket file does not exist",
+  ENOTFOUND: "DNS lookup failed",
+  ETIMEDOUT: "the connection timed out"
+}
+
+/** Of a host's several addresses, one that refuses says more than one that cannot be reached. */
+const whyNot = (error: unknown): string => {
+  const codes = (error instanceof AggregateError ? error.errors : [error]).map(codeOf)
+  return refusals[codes.includes("ECONNREFUSED") ? "ECONNREFUSED" : codeOf(error)] ?? describe(error)
+}
+
+const connects = (options: Net.NetConnectOpts): Probe.Probe<boolean> =>
+  Probe.make(() =>
+    Effect.acquireUseRelease(
+      Effect.try({ try: () => Net.connect(options), catch: (error) => new Fatal({ message: describe(error) }) }),
+      (socket) =>
+        Effect.async<Probe.Reading<boolean>>((resume) => {
+          socket.on("connect", () => resume(Effect.succeed({ value: true, summary: () => "it accepts connections" })))
+          socket.on("error", (error) => resume(Effect.succeed({ value: false, summary: () => whyNot(error) })))
+        }),
+      (socket) => Effect.sync(() => socket.destroy())
+    )
+  )
+
+/**
+ * Whether a TCP port accepts a connection, at any of the host's addresses.
+ *
+ * @example
+ * const listening = Poller.until(NodeProbe.tcp(5432), (open) => open)
+ */
+export const tcp = (port: number, host = "localhost"): Probe.Probe<boolean> =>
+  connects({ host, port, autoSelectFamily: true })
+
+/** Whether a Unix socket, or a named pipe on Windows, accepts a connection. */
+export const socket = (path: string): Probe.Probe<boolean> => connects({ path })

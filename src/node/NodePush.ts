@@ -1,0 +1,141 @@
+/// <reference path="./transport/undici.d.ts" />
+/** Streams for a poll's `wake` option that need Node. `Push` has server-sent events. */
+import { once } from "node:events"
+import type { IncomingMessage, ServerResponse } from "node:http"
+import * as Effect from "effect/Effect"
+import * as PubSub from "effect/PubSub"
+import * as Queue from "effect/Queue"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import { basicHeader, headerProblem, reveal, type Secret, toWire, unescaped } from "../http/request.js"
+import { describe, printable } from "../internal/text.js"
+import { Fatal, Retryable } from "../PollError.js"
+import { codeOf } from "./files.js"
+import { Dispatcher } from "./Transport.js"
+
+/** Pushes that a slow subscriber has yet to take. Older ones are dropped. */
+const backlog = 16
+const longestBody = 1_000_000
+/** A server that has not shaken hands by now is taken for dead. */
+const handshake = "30 seconds"
+
+const utf8 = new TextDecoder()
+
+/** Throws a complaint that repeats neither the URL nor a header's value. */
+const prepare = (text: string, given: Record<string, Secret>): { url: URL; headers: Headers } => {
+  const url = URL.canParse(text) ? new URL(text) : undefined
+  if (url === undefined || !/^(ws|http)s?:$/.test(url.protocol))
+    throw new Error("the URL must start with ws:// or wss://")
+  const headers = new Headers()
+  if (url.username || url.password) {
+    headers.set("authorization", basicHeader(unescaped(url.username), unescaped(url.password)))
+  }
+  for (const [name, secret] of Object.entries(given)) {
+    const problem = headerProblem(name, reveal(secret))
+    if (problem !== undefined) throw new Error(problem)
+    headers.set(name, toWire(reveal(secret)))
+  }
+  return { url: Object.assign(url, { username: "", password: "", hash: "" }), headers }
+}
+
+/**
+ * Each message of a WebSocket, as text, through the transport's proxy and TLS settings. The stream fails when the
+ * connection ends, so that the poll subscribes again.
+ *
+ * @example
+ * const built = Poller.until(HttpProbe.text("http://localhost:3000/state"), (state) => state === "done", {
+ *   wake: NodePush.webSocket("ws://localhost:3000/events")
+ * })
+ */
+export const webSocket = (
+  url: Secret,
+  options: { readonly headers?: Readonly<Record<string, Secret>> | undefined } = {}
+): Stream.Stream<string, Retryable | Fatal, Dispatcher> =>
+  Stream.asyncPush<string, Retryable | Fatal, Dispatcher>(
+    (emit) =>
+      Effect.gen(function* () {
+        const request = yield* Effect.try({
+          try: () => prepare(reveal(url), options.headers ?? {}),
+          catch: (error) => new Fatal({ message: `Cannot open the WebSocket: ${describe(error)}` })
+        })
+        const { WebSocket } = yield* Effect.promise(() => import("undici/lib/web/websocket/websocket.js"))
+        const dispatcher = yield* (yield* Dispatcher)(request.url)
+        const socket = new WebSocket(request.url, { dispatcher, headers: [...request.headers] })
+        let opened = false
+        const fail = (): void =>
+          emit.fail(new Retryable({ message: `the WebSocket ${opened ? "closed" : "did not open"}` }))
+        socket.binaryType = "arraybuffer"
+        socket.onopen = () => {
+          opened = true
+        }
+        socket.onmessage = ({ data }) => emit.single(typeof data === "string" ? data : utf8.decode(data))
+        socket.onclose = fail
+        yield* Effect.sync(() => opened || fail()).pipe(Effect.delay(handshake), Effect.forkScoped)
+      }),
+    { bufferSize: backlog, strategy: "sliding" }
+  )
+
+const refuse = (response: ServerResponse, status: number): ServerResponse =>
+  response.writeHead(status, { allow: "POST", connection: "close" }).end()
+
+const receive = (request: IncomingMessage, response: ServerResponse, push: (body: string) => void): void => {
+  const chunks: Array<Buffer> = []
+  let size = 0
+  request.on("data", (chunk: Buffer) => {
+    size += chunk.length
+    if (size <= longestBody) chunks.push(chunk)
+    else if (!response.headersSent) refuse(response, 413)
+  })
+  request.on("end", () => {
+    if (size > longestBody) return
+    response.writeHead(204).end()
+    push(utf8.decode(Buffer.concat(chunks)))
+  })
+}
+
+const listenFaults: Record<string, string> = {
+  EACCES: "permission is denied",
+  EADDRINUSE: "the port is in use",
+  EADDRNOTAVAIL: "the address is not one of this machine's",
+  ENOTFOUND: "the host name is unknown"
+}
+
+/**
+ * Listens until the scope closes. The stream has the body of each POST to `path`, and any number of polls may share it.
+ * A body over 1,000,000 bytes is refused with 413. A port in use is fatal.
+ *
+ * @example
+ * const built = Effect.gen(function* () {
+ *   const wake = yield* NodePush.webhook({ host: "127.0.0.1", port: 9000, path: "/built" })
+ *   return yield* Poller.until(NodeProbe.exists("dist/app.js"), (exists) => exists, { wake })
+ * }).pipe(Effect.scoped)
+ */
+export const webhook = (address: {
+  readonly host: string
+  readonly port: number
+  readonly path: string
+}): Effect.Effect<Stream.Stream<string>, Fatal, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { host, port, path } = address
+    const { createServer } = yield* Effect.promise(() => import("node:http"))
+    const pushes = yield* PubSub.sliding<string>(backlog)
+    const inbox = yield* Queue.sliding<string>(backlog)
+    // Only an Effect makes a full PubSub slide.
+    yield* Effect.forkScoped(Effect.forever(Effect.flatMap(inbox.take, (body) => pushes.publish(body))))
+    const server = createServer({ requestTimeout: 30_000, headersTimeout: 10_000 }, (request, response) => {
+      if (unescaped(request.url?.split("?")[0] ?? "") !== unescaped(path)) refuse(response, 404)
+      else if (request.method !== "POST") refuse(response, 405)
+      else receive(request, response, (body) => inbox.unsafeOffer(body))
+    })
+    yield* Effect.acquireRelease(
+      Effect.tryPromise({
+        try: () => once(server.listen(port, host), "listening"),
+        catch: (error) =>
+          new Fatal({
+            message: `Cannot listen on ${printable(host)}:${port}: ${listenFaults[codeOf(error)] ?? describe(error)}`
+          })
+      }),
+      () => Effect.sync(() => server.close().closeAllConnections())
+    )
+    return Stream.fromPubSub(pushes)
+  })

@@ -1,0 +1,102 @@
+/** Runs a shell command in a process group of its own, so that all that it started can be ended. */
+import { type ChildProcess, spawn } from "node:child_process"
+import { constants } from "node:os"
+import * as Effect from "effect/Effect"
+import { describe } from "../internal/text.js"
+import { Fatal, Retryable } from "../PollError.js"
+import { codeOf, ignore } from "./files.js"
+
+/** How a command ended. `stderr` is only the end of what it wrote there. */
+export interface Ended {
+  readonly status: number
+  readonly stdout: Uint8Array
+  readonly stderr: string
+}
+
+const keptOfStderr = 4096
+/** Milliseconds between SIGTERM and SIGKILL. */
+const grace = 200
+/** A daemon left behind, such as ssh's shared connection, may hold stderr for ever. So its end is awaited only briefly. */
+const stderrLag = 50
+
+const isWindows = process.platform === "win32"
+
+/** As a shell reports it: 128 plus the number of the signal, if one ended the process. */
+export const statusOf = (code: number | null, signal: NodeJS.Signals | null): number =>
+  code ?? 128 + (signal === null ? 0 : constants.signals[signal])
+
+/** Whether the group still has a member. */
+const signalGroup = (pid: number, signal: NodeJS.Signals | 0): boolean => {
+  try {
+    return process.kill(-pid, signal)
+  } catch {
+    return false
+  }
+}
+
+const endGroup = async ({ pid }: ChildProcess): Promise<void> => {
+  if (pid === undefined) return
+  if (isWindows)
+    return void spawn("taskkill", ["/pid", String(pid), "/t", "/f"], { stdio: "ignore" }).on("error", ignore)
+  const deadline = performance.now() + grace
+  for (let alive = signalGroup(pid, "SIGTERM"); alive; alive = signalGroup(pid, 0)) {
+    if (performance.now() >= deadline) return void signalGroup(pid, "SIGKILL")
+    await new Promise((resolve) => setTimeout(resolve, 5))
+  }
+}
+
+/** Neither message repeats the command, which may hold a secret. */
+const notStarted = (error: unknown): Retryable | Fatal => {
+  const message = `the command could not be started (${codeOf(error) || describe(error)})`
+  return /^E(AGAIN|MFILE|NFILE|NOMEM)$/.test(codeOf(error)) ? new Retryable({ message }) : new Fatal({ message })
+}
+
+const collect = (child: ChildProcess, maxOutput: number): Effect.Effect<Ended, Retryable | Fatal> =>
+  Effect.async((resume) => {
+    const chunks: Array<Buffer> = []
+    let size = 0
+    let stderr = ""
+    const finish = (): void =>
+      resume(
+        Effect.succeed({ status: statusOf(child.exitCode, child.signalCode), stdout: Buffer.concat(chunks), stderr })
+      )
+    const finishSoon = (): void => {
+      if (!child.stdout?.closed || (child.exitCode ?? child.signalCode) === null) return
+      setTimeout(() => setImmediate(finish), stderrLag).unref()
+    }
+    child.stdout?.on("close", finishSoon).on("data", (chunk: Buffer) => {
+      size += chunk.length
+      if (size <= maxOutput) chunks.push(chunk)
+      else resume(new Fatal({ message: `the command's output is larger than the limit of ${maxOutput} bytes` }))
+    })
+    child.stderr?.setEncoding("utf8").on("data", (text: string) => {
+      stderr = (stderr + text).slice(-keptOfStderr)
+    })
+    child.on("error", (error) => resume(notStarted(error)))
+    child.on("exit", finishSoon).on("close", finish)
+  })
+
+/** Ends when the shell has exited and stdout is closed, as `$(…)` does. The command has no input and no terminal. */
+export const run = (line: string, maxOutput: number): Effect.Effect<Ended, Retryable | Fatal> =>
+  Effect.uninterruptibleMask((restore) =>
+    Effect.flatMap(
+      Effect.try({
+        try: () =>
+          spawn(line, { shell: true, detached: !isWindows, windowsHide: true, stdio: ["ignore", "pipe", "pipe"] }),
+        catch: notStarted
+      }),
+      (child) =>
+        restore(collect(child.on("error", ignore), maxOutput)).pipe(
+          Effect.onError(() => Effect.promise(() => endGroup(child))),
+          Effect.ensuring(
+            Effect.sync(() => {
+              child.stdout?.destroy()
+              child.stderr?.destroy()
+            })
+          )
+        )
+    )
+  )
+
+/** Where a failing command says why: its last lines. */
+export const tail = (text: string): string => text.trimEnd().split("\n").slice(-3).join("\n").slice(-200)

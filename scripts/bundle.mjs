@@ -1,19 +1,21 @@
 // Bundles the command. Unbundled, Effect's many small modules make it start three times slower.
-import { chmodSync, rmSync } from "node:fs"
+import { chmodSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { build } from "esbuild"
+import { notices } from "./notices.mjs"
 
 const root = join(import.meta.dirname, "..")
 const outdir = join(root, "dist/bin")
 
 rmSync(outdir, { recursive: true, force: true })
-await build({
+const { metafile } = await build({
   absWorkingDir: root,
   entryPoints: { poller: "src/main.ts" },
   outdir,
   bundle: true,
   splitting: true,
   minify: true,
+  metafile: true,
   format: "esm",
   platform: "node",
   target: "node20",
@@ -22,3 +24,4 @@ await build({
   banner: { js: 'import{createRequire as __require}from"node:module";const require=__require(import.meta.url);' }
 })
 chmodSync(join(outdir, "poller.js"), 0o755)
+writeFileSync(join(outdir, "NOTICES.txt"), notices(root, metafile))

@@ -13,12 +13,14 @@ export const scratch = () => {
   return folder
 }
 
-/** Bundles a program that sees `Effect`, `History`, `files` and `args`. Each call of the result starts a process. */
+/** Bundles a program that sees `args` and the modules below. Each call of the result starts a process. */
 export const program = (body) => {
   const outfile = join(scratch(), "program.mjs")
   const contents = `import * as Effect from "effect/Effect"
     import * as History from "./src/node/History.ts"
     import * as files from "./src/node/files.ts"
+    import * as NodeDownload from "./src/node/NodeDownload.ts"
+    import * as Stream from "effect/Stream"
     const args = process.argv.slice(2)
     ${body}`
   const resolveDir = join(import.meta.dirname, "../..")

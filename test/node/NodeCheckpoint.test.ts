@@ -1,0 +1,86 @@
+import * as fs from "node:fs"
+import { dirname, join } from "node:path"
+import { Effect, Option } from "effect"
+import { Poller, Probe, Schedule } from "effect-poller"
+import { NodeCheckpoint } from "effect-poller/node"
+import { expect, it } from "vitest"
+import { scratch } from "../support/scratch.js"
+
+/** Files in the format's first version must always open. */
+const sample = fs.readFileSync(join(import.meta.dirname, "../fixtures/state-v1.json"), "utf8")
+const { identity, ...checkpoint } = JSON.parse(sample)
+
+const file = (content) => {
+  const path = join(scratch(), "state")
+  if (content !== undefined) fs.writeFileSync(path, content)
+  return path
+}
+const using = (path, use) => Effect.scoped(Effect.flatMap(NodeCheckpoint.file(path, { identity }), use))
+const load = (path) => Effect.runPromise(using(path, (store) => Effect.map(store.load, Option.getOrUndefined)))
+const refusal = (path, use = () => Effect.void) =>
+  Effect.runPromise(Effect.map(Effect.flip(using(path, use)), (error) => `${error._tag}: ${error.message}`))
+
+it.each([
+  ["as it was saved", sample],
+  ["as an editor saves it", `\ufeff${JSON.stringify(JSON.parse(sample), null, 2).replaceAll("\n", "\r\n")}`],
+  ["in UTF-16", Buffer.from(`\ufeff${sample}`, "utf16le")]
+])("opens a version 1 file %s", async (_, content) => {
+  expect(await load(file(content))).toEqual(checkpoint)
+})
+
+it("starts afresh from an absent or empty file", async () => {
+  expect([await load(file()), await load(file(""))]).toEqual([undefined, undefined])
+})
+
+it("saves a private file, and leaves nothing else", async () => {
+  const path = file("")
+  await Effect.runPromise(using(path, (store) => store.save(checkpoint)))
+  expect(fs.statSync(path).mode & 0o777).toBe(0o600)
+  expect(fs.readdirSync(dirname(path))).toEqual(["state"])
+  expect(await load(path)).toEqual(checkpoint)
+})
+
+it("carries a cursor to the next run, and is removed when the poll is done", async () => {
+  const path = file()
+  const probe = Probe.make(({ cursor = "" }) => Effect.succeed({ value: cursor, cursor: `${cursor}x` }))
+  const poll = (isDone) => using(path, (store) => Poller.until(probe, isDone, { store, pace: Schedule.spaced(0) }))
+  await Effect.runPromiseExit(
+    poll((cursor) => {
+      if (cursor === "xx") throw new Error("crash")
+      return false
+    })
+  )
+  expect(await Effect.runPromise(poll(() => true))).toBe("xx")
+  expect(fs.readdirSync(dirname(path))).toEqual([])
+})
+
+it.each([
+  ["cut short", sample.slice(0, 100), "the checkpoint is damaged"],
+  ["that is some other JSON", '{"name":"app"}', "the checkpoint is damaged"],
+  ["with a bad field", sample.replace('"attempts":5', '"attempts":-5'), "the checkpoint is damaged"],
+  ["that is binary", Buffer.from([0x89, 0x50, 0xff]), "not UTF-8"],
+  ["from a newer release", '{"version":99}', "format version 99, newer"],
+  ["from another poll", JSON.stringify({ ...checkpoint, identity: "other" }), "saved by a different poll"],
+  ["from a poll with no identity", JSON.stringify(checkpoint), "saved by a different poll"]
+])("refuses a file %s, and leaves it untouched", async (_, content, reason) => {
+  const path = file(content)
+  expect(await refusal(path)).toMatch(new RegExp(`^Fatal: .*${path}.*${reason}`))
+  expect(fs.readFileSync(path)).toEqual(Buffer.from(content))
+  expect(fs.readdirSync(dirname(path))).toEqual(["state"])
+})
+
+it("refuses a file in use, a folder and a missing folder", async () => {
+  const path = file(sample)
+  expect(await refusal(path, () => NodeCheckpoint.file(path, { identity }))).toContain("in use")
+  expect(await refusal(scratch())).toContain("not a regular file")
+  expect(await refusal(join(file(), "state"))).toContain("its folder does not exist")
+})
+
+it("neither reads nor writes past the size limit", async () => {
+  const path = file(sample)
+  const huge = { ...checkpoint, cursor: "x".repeat(64_000_000) }
+  expect(await refusal(path, (store) => store.save(huge))).toContain("larger than the limit")
+  expect(await load(path)).toEqual(checkpoint)
+  fs.truncateSync(path, 64_000_001)
+  expect(await refusal(path)).toContain("larger than the limit")
+})

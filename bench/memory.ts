@@ -62,21 +62,27 @@ const sampler = () => {
 const benchmarks = {
   sleeping: async () => {
     console.log("Heap for each of 10,000 sleeping polls")
-    await compare("kB", { "Effect.repeat": plain, "Poller.until": ours, "Effect.timeout alone": bare }, async (poll) => {
-      let reads = 0
-      const read = Effect.sync(() => ++reads < 0)
-      const before = heap()
-      const fibers = Array.from({ length: 10_000 }, () => Effect.runFork(poll(read, 300_000)))
-      do await sleep(100)
-      while (reads < fibers.length)
-      const each = (heap() - before) / fibers.length
-      await Effect.runPromise(Fiber.interruptAll(fibers))
-      return each / 1000
-    })
+    await compare(
+      "kB",
+      { "Effect.repeat": plain, "Poller.until": ours, "Effect.timeout alone": bare },
+      async (poll) => {
+        let reads = 0
+        const read = Effect.sync(() => ++reads < 0)
+        const before = heap()
+        const fibers = Array.from({ length: 10_000 }, () => Effect.runFork(poll(read, 300_000)))
+        do await sleep(100)
+        while (reads < fibers.length)
+        const each = (heap() - before) / fibers.length
+        await Effect.runPromise(Fiber.interruptAll(fibers))
+        return each / 1000
+      }
+    )
   },
 
   cpu: async () => {
-    console.log("CPU for one attempt, with 50 polls at once and a probe that answers on the next turn of the event loop")
+    console.log(
+      "CPU for one attempt, with 50 polls at once and a probe that answers on the next turn of the event loop"
+    )
     const watch: Poll = (read, pause) =>
       Poller.watch(Probe.fromEffect(read), { pace: Schedule.spaced(pause) }).pipe(
         Stream.takeUntil((seen) => seen._tag === "Reading" && seen.value),
@@ -107,7 +113,12 @@ const benchmarks = {
     const page = Probe.fromEffect(({ cursor }) =>
       Effect.succeed(Array.from({ length: 100 }, (_, at) => Number(cursor ?? 0) + at + 1))
     )
-    await Feed.watch(page, { items: (ids) => ids, id: (id) => id, cursor: (ids) => `${ids.at(-1)}`, timeout: Infinity }).pipe(
+    await Feed.watch(page, {
+      items: (ids) => ids,
+      id: (id) => id,
+      cursor: (ids) => `${ids.at(-1)}`,
+      timeout: Infinity
+    }).pipe(
       Stream.take(1_000_000),
       Stream.runForEach((id) => (id === tick() ? Effect.sleep("1 second") : Effect.dieMessage("an item was lost"))),
       inVirtualTime,

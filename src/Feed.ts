@@ -49,7 +49,7 @@ export const watch = <A, Item, E, R, R1 = never, R2 = never, R3 = never, R4 = ne
           const fresh = options.items(reading.value).filter((item) => id === undefined || isNew(String(id(item))))
           const cursor = options.cursor?.(reading.value, old) ?? reading.cursor ?? old
           page = { fresh, ids }
-          return { ...reading, cursor, backlog: fresh.length > 0 && cursor !== old }
+          return { ...reading, cursor, backlog: reading.backlog ?? (fresh.length > 0 && cursor !== old) }
         })
       }
     }

@@ -2,19 +2,19 @@
  * Ask again until something is ready: `Schedule.spaced` after a reading, jittered exponential backoff after a failure,
  * and `Effect.timeout` around the whole.
  */
-import * as Cause from "effect/Cause"
+import type * as Cause from "effect/Cause"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
-import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
-import * as Stream from "effect/Stream"
+import type * as Stream from "effect/Stream"
 import type { Store } from "./Checkpoint.js"
 import type * as Event from "./Event.js"
 import type { Gate } from "./Gate.js"
-import { timeoutAt, toCount, toMillis } from "./internal/time.js"
+import { timeoutAt, toMillis } from "./internal/time.js"
 import { Loop } from "./loop/loop.js"
-import type { Settings } from "./loop/settings.js"
+import { observe } from "./loop/observe.js"
+import { outcomeOf } from "./loop/outcome.js"
+import { settingsOf } from "./loop/settings.js"
 import {
   type Exhausted,
   type Fatal,
@@ -24,7 +24,7 @@ import {
   type Stats,
   TimedOut
 } from "./PollError.js"
-import type { Probe, Reading } from "./Probe.js"
+import type { Probe } from "./Probe.js"
 import * as Schedule from "./Schedule.js"
 
 /** How to poll. `A` and `E` are the probe's; `R1` to `R4` are what each option requires. */
@@ -69,25 +69,14 @@ export interface Done<A> extends Stats {
   readonly value: A
 }
 
-const settingsOf = <A, E, R>(options: Options<A, E, R, R, R, R>, waiting: boolean): Settings<A, E, R> => ({
-  pace: options.pace ?? defaultPace,
-  backoff: options.backoff ?? defaultBackoff,
-  timeout: toMillis("timeout", options.timeout ?? "10 minutes"),
-  attemptTimeout: toMillis("attemptTimeout", options.attemptTimeout ?? "30 seconds"),
-  delay: toMillis("delay", options.delay ?? 0),
-  maxAttempts: toCount("maxAttempts", options.maxAttempts ?? Infinity, 1),
-  maxRetries: toCount("maxRetries", options.maxRetries ?? Infinity, 0),
-  waiting,
-  name: options.name,
-  gate: options.gate,
-  store: options.store,
-  wake: options.wake,
-  onEvent: options.onEvent
-})
-const defaultPace = Schedule.spaced("5 seconds")
-const defaultBackoff = Schedule.backoff({ base: "1 second", max: "60 seconds" })
+const defaults = {
+  pace: Schedule.spaced("5 seconds"),
+  backoff: Schedule.backoff({ base: "1 second", max: "60 seconds" }),
+  timeout: "10 minutes",
+  attemptTimeout: "30 seconds"
+} as const
 
-/** @internal Polls until a reading is done, or has been for as long as `hold`. */
+/** @internal The loop: read, judge, pause. It ends once the readings have been done for as long as `hold`. */
 export const settle = <A, E, R, R2>(
   loop: Loop<A, E, R>,
   probe: Probe<A, E, R2>,
@@ -108,19 +97,19 @@ export const settle = <A, E, R, R2>(
     }
   })
 
-/** @internal Runs `body` on a new loop, under its deadline. */
+/** @internal Runs `body` on a new loop, under `Effect.timeout`. */
 export const bounded = <A, E, R, B, R2>(
   options: Options<A, E, R, R, R, R>,
   body: (loop: Loop<A, E, R>) => Effect.Effect<B, PollError<E, A>, R2>
 ): Effect.Effect<Done<B>, PollError<E, A>, R | R2> =>
   Effect.acquireUseRelease(
-    Effect.suspend(() => Loop.open(settingsOf(options, true))),
+    Effect.suspend(() => Loop.open(settingsOf(options, defaults, true))),
     (loop) =>
-      Effect.flatMap(timeoutAt(Effect.interruptible(body(loop)), loop.now, loop.progress.deadline), (result) => {
-        if (Option.isNone(result)) return Effect.fail(new TimedOut(loop.report("Timed out")))
-        const { attempts, retries, elapsed } = loop.common()
-        return Effect.succeed({ value: result.value, attempts, retries, elapsed })
-      }),
+      Effect.flatMap(timeoutAt(body(loop), loop.now, loop.progress.deadline), (result) =>
+        Option.isSome(result)
+          ? Effect.succeed({ value: result.value, ...loop.stats() })
+          : Effect.fail(new TimedOut(loop.report("Timed out")))
+      ),
     (loop, exit) => loop.close(outcomeOf(exit))
   )
 
@@ -188,39 +177,9 @@ export const watch = <A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
   probe: Probe<A, E, R>,
   options: Options<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4> = {}
 ): Stream.Stream<Event.Reading<A> | Event.Failure<E>, WatchError<E, A>, R | R1 | R2 | R3 | R4> =>
-  Stream.unwrapScoped(
-    Effect.gen(function* () {
-      let outcome: Event.Outcome = "interrupted"
-      let last: Either.Either<Reading<A>, Retryable<E | Cause.TimeoutException>> | undefined
-      const settings = settingsOf<A, E, R1 | R2 | R3 | R4>(options, false)
-      const loop = yield* Effect.acquireRelease(Loop.open(settings), (loop) => loop.close(outcome))
-      const { progress } = loop
-      const pull = Effect.gen(function* () {
-        if (last) yield* Either.isRight(last) ? loop.pause(last.right) : loop.backOff(last.left)
-        last = Option.getOrUndefined(
-          yield* timeoutAt(Effect.interruptible(loop.attempt(probe)), loop.now, progress.deadline)
-        )
-        if (last === undefined) {
-          return loop.hasRead ? Option.none() : yield* Effect.fail(new TimedOut(loop.report("Timed out")))
-        }
-        const seen: Event.Reading<A> | Event.Failure<E> = Either.isRight(last)
-          ? yield* loop.note(last.right)
-          : { _tag: "Failure", ...loop.common(), error: last.left }
-        return Option.some([seen, undefined] as const)
-      })
-      const ending = (exit: Exit.Exit<Option.Option<unknown>, WatchError<E, A>>): Effect.Effect<void> =>
-        Effect.sync(() => {
-          if (Exit.isFailure(exit) || Option.isNone(exit.value)) outcome = outcomeOf(exit)
-        })
-      return Stream.unfoldEffect(undefined, () => Effect.onExit(pull, ending))
-    })
+  observe(
+    probe,
+    Effect.suspend(() => Loop.open(settingsOf<A, E, R1 | R2 | R3 | R4>(options, defaults, false)))
   )
 
-const outcomes = { Rejected: "rejected", Fatal: "fatal", Exhausted: "exhausted", TimedOut: "timeout" } as const
-
-/** The word for how a poll ended, as in its `End` event. */
-export const outcomeOf = (exit: Exit.Exit<unknown, { readonly _tag: PollError["_tag"] }>): Event.Outcome => {
-  if (Exit.isSuccess(exit)) return "done"
-  if (Cause.isInterruptedOnly(exit.cause)) return "interrupted"
-  return Option.match(Cause.failureOption(exit.cause), { onNone: () => "fatal", onSome: ({ _tag }) => outcomes[_tag] })
-}
+export { outcomeOf }

@@ -77,7 +77,10 @@ export const fromEffect = <A, E = never, E2 = never, E3 = never, R = never>(
   )
 }
 
-/** Changes what a probe reads, and may fail the attempt. The reading's cursor and `retryAfter` carry over. */
+/**
+ * Changes what a probe reads, and may fail the attempt. The reading's cursor and `retryAfter` carry over.
+ * `f` runs outside the gate and the attempt's timeout, unless it uses `attempt.request`.
+ */
 export const mapEffect = <A, E, R, B, E2 = never, E3 = never, R2 = never>(
   self: Probe<A, E, R>,
   f: (value: A, attempt: Attempt) => Effect.Effect<B, Retryable<E2> | Fatal<E3>, R2>
@@ -92,5 +95,6 @@ export const mapEffect = <A, E, R, B, E2 = never, E3 = never, R2 = never>(
 })
 
 /** Changes what a probe reads. */
-export const map = <A, E, R, B>(self: Probe<A, E, R>, f: (value: A) => B): Probe<B, E, R> =>
-  mapEffect(self, (value) => Effect.succeed(f(value)))
+export const map = <A, E, R, B>(self: Probe<A, E, R>, f: (value: A) => B): Probe<B, E, R> => ({
+  run: (attempt) => Effect.map(self.run(attempt), (reading) => ({ ...reading, value: f(reading.value) }))
+})

@@ -31,7 +31,7 @@ const pacing = <S, In>(
   Schedule.makeWithState(initial, (now, input: In, state) =>
     Effect.map(next(state, input, now), ([after, millis]) => {
       const pause = Math.ceil(millis)
-      // An interval that starts past its end collapses to time zero, which would be no pause at all.
+      // Effect's jitter can turn an infinite start into NaN, and that into no pause at all.
       const start = Math.min(now + pause, Number.MAX_SAFE_INTEGER)
       return [after, Duration.millis(pause), ScheduleDecision.continueWith(ScheduleInterval.after(start))]
     })
@@ -71,8 +71,10 @@ export const spaced = (
 }
 
 /** Effect's `exponential`, with its duration checked. It has no cap: prefer `backoff`. */
-export const exponential: typeof Schedule.exponential = (base, factor) =>
-  Schedule.exponential(toMillis("base", base), factor)
+export const exponential: typeof Schedule.exponential = (base, factor = 2) => {
+  if (!(factor > 0)) throw new RangeError(`factor must be more than 0, but is ${factor}`)
+  return Schedule.exponential(toMillis("base", base), factor)
+}
 
 /** Effect's `fixed`, with its duration checked. It anchors at the end of the first attempt: prefer `fixedRate`. */
 export const fixed: typeof Schedule.fixed = (interval) => Schedule.fixed(toMillis("interval", interval))
@@ -115,6 +117,7 @@ export const backoff = (options: BackoffOptions = {}): Pace => {
     return pacing(base, (last) => Effect.map(between(base, Math.min(max, last * 3)), (pause) => [pause, pause]))
   }
   const share = { equal: 0.5, full: 0, none: 1 }[jitter]
+  if (share === undefined) throw new RangeError(`jitter must be equal, full, decorrelated or none, but is ${jitter}`)
   return pacing(base, (cap) => Effect.map(between(cap * share, cap), (pause) => [Math.min(max, cap * 2), pause]))
 }
 

@@ -1,3 +1,4 @@
+import * as Cause from "effect/Cause"
 import * as Inspectable from "effect/Inspectable"
 
 const unsafe = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu
@@ -16,7 +17,10 @@ export const snippet = (text: string, length = 200): string => {
 }
 
 /** A short line for any value. `Redacted` parts stay hidden. */
-export const describe = (value: unknown): string =>
-  snippet(value instanceof Error && value.message !== "" ? value.message : Inspectable.toStringUnknown(value, 0))
+export const describe = (value: unknown): string => {
+  // `Effect.tryPromise` hides what was thrown behind "An unknown error occurred".
+  const shown = Cause.isUnknownException(value) ? value.error : value
+  return snippet(shown instanceof Error && shown.message !== "" ? shown.message : Inspectable.toStringUnknown(shown, 0))
+}
 
 export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`

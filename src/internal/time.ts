@@ -1,6 +1,7 @@
 import type * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import type * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 
 /** An Effect timer of 2^31 ms or more never wakes. */
@@ -8,6 +9,7 @@ export const longestTimer = 2 ** 31 - 1
 
 /** Throws on what `Duration.decode` would quietly turn into zero, because a zero pause is a hot loop. */
 export const toMillis = (name: string, input: Duration.DurationInput): number => {
+  if (typeof input === "number" && input >= 0) return input
   const signed = Duration.isDuration(input) ? [] : [input].flat()
   const negative = signed.some((part) => (typeof part === "string" ? part.trimStart().startsWith("-") : !(part >= 0)))
   const duration = negative ? Option.none() : Duration.decodeUnknown(input)
@@ -35,7 +37,7 @@ export const sleepUntil = (now: () => number, time: number): Effect.Effect<void>
     return Effect.zipRight(Effect.sleep(Math.min(Math.ceil(left), longestTimer)), sleepUntil(now, time))
   })
 
-/** `Effect.timeout` at a point in time, however far away. */
+/** `Effect.timeout` at a point in time, however far away, and never early. */
 export const timeoutAt = <A, E, R>(
   effect: Effect.Effect<A, E, R>,
   now: () => number,
@@ -44,9 +46,23 @@ export const timeoutAt = <A, E, R>(
   Effect.suspend(() => {
     if (time === Infinity) return Effect.asSome(effect)
     const left = Math.max(0, Math.ceil(time - now()))
-    return left <= longestTimer
-      ? Effect.timeoutOption(effect, left)
-      : Effect.raceFirst(Effect.asSome(effect), Effect.as(sleepUntil(now, time), Option.none()))
+    const work = Effect.interruptible(effect)
+    const late = (): Effect.Effect<Option.Option<A>> => Effect.as(sleepUntil(now, time), Option.none())
+    if (left > longestTimer) return Effect.raceFirst(Effect.asSome(work), Effect.interruptible(late()))
+    return Effect.flatMap(Effect.timeoutOption(work, left), (some) =>
+      Option.isSome(some) ? Effect.succeed(some) : late()
+    )
+  })
+
+/** Interrupts a fiber, and waits for it to stop, but not past `time`. */
+export const stopBy = (
+  fiber: Fiber.RuntimeFiber<unknown, unknown>,
+  now: () => number,
+  time: number
+): Effect.Effect<void> =>
+  Effect.suspend(() => {
+    fiber.unsafeInterruptAsFork(fiber.id())
+    return Effect.asVoid(timeoutAt(fiber.await, now, time))
   })
 
 /** As people say it: `250ms`, `4.5s`, `10m`, `1h 30m`. */

@@ -7,6 +7,11 @@ export interface Progress {
   readonly deadline: number
   /** The time spent in earlier processes. */
   readonly offset: number
+  /** An earlier process got a reading. */
+  readonly readBefore: boolean
+  /** When this process started its first attempt, and its latest. */
+  firstAttempt: number | undefined
+  lastAttempt: number
   due: number
   floor: number
   attempts: number
@@ -23,17 +28,23 @@ const newId = (): string =>
 export const restore = (saved: Checkpoint | undefined, wall: number, timeout: number, delay: number): Progress => {
   // A wall clock that was set back must not extend the deadline.
   const now = Math.max(wall, saved?.savedAt ?? wall)
-  const cursor = saved?.cursor
-  if (saved === undefined || saved.ended) {
-    const floor = (saved?.floorAt ?? now) - now
-    const counts = { attempts: 0, retries: 0, failures: 0 }
-    return { id: newId(), startedAt: wall, deadline: timeout, offset: 0, due: delay, floor, cursor, ...counts }
+  const open = saved?.ended ? undefined : saved
+  const origin = open?.startedAt ?? now
+  return {
+    id: open?.id ?? newId(),
+    startedAt: open?.startedAt ?? wall,
+    deadline: open ? (open.deadlineAt ?? Infinity) - origin : timeout,
+    offset: now - origin,
+    readBefore: open !== undefined && open.attempts > open.retries,
+    firstAttempt: undefined,
+    lastAttempt: 0,
+    due: open ? open.dueAt - origin : delay,
+    floor: (saved?.floorAt ?? origin) - origin,
+    attempts: open?.attempts ?? 0,
+    retries: open?.retries ?? 0,
+    failures: open?.failures ?? 0,
+    cursor: saved?.cursor
   }
-  const { id, startedAt, attempts, retries, failures } = saved
-  const since = (time: number): number => time - startedAt
-  const deadline = since(saved.deadlineAt ?? Infinity)
-  const times = { deadline, offset: since(now), due: since(saved.dueAt), floor: since(saved.floorAt) }
-  return { id, startedAt, attempts, retries, failures, cursor, ...times }
 }
 
 export const toCheckpoint = (progress: Progress, now: number, ended: boolean): Checkpoint => {

@@ -47,14 +47,13 @@ const sentence = (event: Event): string => {
 }
 
 export class Telemetry {
-  /** The attempt in flight, and the parent of its requests' spans. */
-  attempt: Tracer.Span | undefined
+  private attempt: Tracer.Span | undefined
   private attemptAt = 0
 
   private constructor(
     private readonly clock: Clock.Clock,
     private readonly name: string | undefined,
-    readonly poll: Tracer.Span,
+    private readonly poll: Tracer.Span,
     private readonly labels: ReadonlyArray<MetricLabel.MetricLabel>,
     private readonly logs: boolean,
     private readonly record: ((event: Event) => void) | undefined
@@ -69,6 +68,11 @@ export class Telemetry {
       started.unsafeUpdate(1, labels)
       return new Telemetry(clock, name, span, labels, logs, yield* Recorder)
     })
+  }
+
+  /** The parent of the requests' spans. */
+  get span(): Tracer.Span {
+    return this.attempt ?? this.poll
   }
 
   hear(event: Event): Effect.Effect<void> {

@@ -1,4 +1,5 @@
-import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as FiberRef from "effect/FiberRef"
 
 /** Times on the clock that a schedule's `now` comes from. */
 export interface Times {
@@ -7,7 +8,10 @@ export interface Times {
   readonly lastAttemptAt: number
 }
 
+const current = FiberRef.unsafeMake<Times | undefined>(undefined)
+
 /** What the loop tells the schedule that it is stepping. Absent under `Effect.repeat`. */
-export class Timing extends Context.Reference<Timing>()("effect-poller/Timing", {
-  defaultValue: (): Times | undefined => undefined
-}) {}
+export const Timing: Effect.Effect<Times | undefined> = FiberRef.get(current)
+
+export const withTimes = <A, R>(step: Effect.Effect<A, never, R>, times: Times): Effect.Effect<A, never, R> =>
+  Effect.locally(step, current, times)

@@ -7,8 +7,9 @@ import * as ParseResult from "effect/ParseResult"
 import type * as Schema from "effect/Schema"
 import type { Checkpoint, Store } from "./Checkpoint.js"
 import { describe } from "./internal/text.js"
+import { toMillis } from "./internal/time.js"
 import type { Loop } from "./loop/loop.js"
-import { Fatal, type PollError, Rejected, type Retryable, TimedOut } from "./PollError.js"
+import { Exhausted, Fatal, type PollError, Rejected, type Retryable, TimedOut } from "./PollError.js"
 import * as Poller from "./Poller.js"
 import * as Probe from "./Probe.js"
 
@@ -16,7 +17,7 @@ import * as Probe from "./Probe.js"
 export type Step<A, E, R> = Probe.Probe<A, E, R> | Effect.Effect<A, E | Retryable<E> | Fatal<E>, R>
 
 /** A job whose submit gives a handle `H`, whose status is `A`, and whose result is `B`. */
-export interface Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json> {
+export interface Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json, Done extends A = A> {
   /**
    * Starts the job. It is sent again only after a failure marked `safeToRepeat`, or if `idempotent` is set.
    * As a function it gets a random key that stays the same across retries and restarts, and whether it may have gone before.
@@ -24,14 +25,15 @@ export interface Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json> {
   readonly submit: Step<H, E1, R1> | ((key: string, repeat: boolean) => Step<H, E1, R1>)
   /** Repeating the submit cannot start a second job. */
   readonly idempotent?: boolean | undefined
-  /** The last reading, if the submit's answer already holds it. Then nothing is polled. */
+  /** The status, if the submit's answer already holds one. If that is done or failed, nothing is polled. */
   readonly settled?: ((handle: H) => Probe.Reading<NoInfer<A>> | undefined) | undefined
   readonly probe: (handle: H) => Step<A, E2, R2>
-  readonly until: (status: A) => boolean
+  /** A type guard narrows the status that `result` gets. */
+  readonly until: ((status: A) => status is Done) | ((status: A) => boolean)
   /** A status that says the job failed. It is judged first. */
   readonly failWhen?: ((status: A) => boolean) | undefined
   /** Fetches the result, with retries. Without it, the result is the last status. */
-  readonly result?: ((status: A, handle: H) => Step<B, E3, R3>) | undefined
+  readonly result?: ((status: NoInfer<Done>, handle: H) => Step<B, E3, R3>) | undefined
   /** Stops the remote job after a timeout or an interrupt. It gets 5 seconds, and its failure is only logged. */
   readonly cancel?: ((handle: H) => Effect.Effect<unknown, unknown, R4>) | undefined
   /** Turns the handle into JSON and back. A `store` needs it. */
@@ -52,6 +54,7 @@ const toProbe = <A, E, R>(step: Step<A, E, R>): Probe.Probe<A, E, R> =>
 
 /**
  * Runs a job. It is never submitted twice unless that is safe, also across a crash when there is a `store`.
+ * The submit goes at once: `delay` is the wait before the first poll.
  *
  * @example
  * const report = Operation.run({
@@ -64,7 +67,8 @@ const toProbe = <A, E, R>(step: Step<A, E, R>): Probe.Probe<A, E, R> =>
 export function run<
   H,
   A,
-  B = A,
+  Done extends A = A,
+  B = Done,
   E1 = never,
   E2 = never,
   E3 = never,
@@ -78,7 +82,7 @@ export function run<
   R7 = never,
   R8 = never
 >(
-  job: Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json>,
+  job: Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json, Done>,
   options?: Poller.Options<A, E1 | E2 | E3, R5, R6, R7, R8>
 ): Effect.Effect<B, PollError<E1 | E2 | E3, A>, R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8>
 export function run<H, A, B, E, R, Json>(
@@ -87,15 +91,20 @@ export function run<H, A, B, E, R, Json>(
 ): Effect.Effect<A | B, PollError<E, A>, R> {
   return Effect.suspend(() => {
     const { store } = options
-    if (store && !job.handle)
-      return Effect.dieMessage("an operation with a store needs `handle`, the Schema of its handle")
+    const schema = job.handle
+    if (store && !schema) return Effect.dieMessage("an operation with a store needs `handle`, the Schema of its handle")
+    const delay = toMillis("delay", options.delay ?? 0)
     let saved: Saved = { key: crypto.randomUUID(), stage: "unsent" }
-    let accepted = Option.none<H>()
+    /** The handle of a job that the other side is working on, as far as is known. */
+    let running = Option.none<H>()
 
-    const withJob = (store: Store): Store => ({
+    const withJob = (store: Store, schema: Schema.Schema<H, Json>): Store => ({
       ...store,
       load: Effect.tap(store.load, (checkpoint) => {
         saved = Option.getOrUndefined(checkpoint)?.operation ?? saved
+        if (saved.stage !== "accepted") return Effect.void
+        running = ParseResult.decodeUnknownOption(schema)(saved.handle)
+        return Effect.mapError(running, unreadable)
       }),
       save: (checkpoint) => store.save({ ...checkpoint, operation: saved })
     })
@@ -103,22 +112,21 @@ export function run<H, A, B, E, R, Json>(
     /** The submit, saved as "sent" before it leaves, and as "unsent" again if it cannot have been taken. */
     const submit = (loop: Loop<A, E, R>): Probe.Probe<H, E, R> => ({
       run: (attempt) => {
-        const { stage } = saved
+        const { stage, key } = saved
         if (stage === "sent" && !job.idempotent) {
-          return Effect.fail(
-            new Fatal<E>({ message: `${unsure} by an earlier run; check, then remove the saved state` })
-          )
+          const message = `${unsure} by an earlier run; check, then remove the saved state`
+          return Effect.fail(new Fatal<E>({ message }))
         }
         const mark = Effect.suspend(() => {
-          saved = { ...saved, stage: "sent" }
-          return loop.save(false)
+          saved = { key, stage: "sent" }
+          return Effect.mapError(loop.save(false), ({ message }) => new Fatal({ message, safeToRepeat: true }))
         })
         const request: Probe.Attempt["request"] = (effect, origin) =>
           attempt.request(Effect.zipRight(mark, effect), origin)
-        const step =
-          typeof job.submit === "function" ? job.submit(saved.key, stage === "sent" || attempt.number > 1) : job.submit
+        const repeat = stage === "sent" || attempt.number > 1
+        const step = typeof job.submit === "function" ? job.submit(key, repeat) : job.submit
         return Effect.mapError(toProbe(step).run({ ...attempt, request }), (error) => {
-          if (error.safeToRepeat) saved = { ...saved, stage }
+          if (error.safeToRepeat) saved = { key, stage }
           if (error._tag === "Fatal" || saved.stage === "unsent" || job.idempotent) return error
           const cause = isTimeout(error.cause) ? undefined : error.cause
           return new Fatal<E>({ message: `${error.message}, so ${unsure}`, cause })
@@ -126,48 +134,57 @@ export function run<H, A, B, E, R, Json>(
       }
     })
 
+    /** Saves the handle, and plans the next attempt. An interrupt must not lose it. */
+    const accept = (loop: Loop<A, E, R>, handle: H, pause: number): Effect.Effect<void, PollError<E, A>> => {
+      saved = { ...saved, stage: "accepted", handle: store && schema && ParseResult.encodeSync(schema)(handle) }
+      return Effect.uninterruptible(loop.plan(pause))
+    }
+
     const body = (loop: Loop<A, E, R>): Effect.Effect<A | B, PollError<E, A>, R> =>
       Effect.gen(function* () {
-        const resumed = saved.stage === "accepted" && job.handle
-        const handle = resumed
-          ? yield* Effect.mapError(ParseResult.decodeUnknown(resumed)(saved.handle), unreadable)
-          : (yield* loop.read(submit(loop))).value
-        const settled = job.settled?.(handle)
+        const handle = Option.isSome(running) ? running.value : (yield* loop.read(submit(loop))).value
+        const first = job.settled?.(handle)
+        const failed = first !== undefined && job.failWhen?.(first.value) === true
         let status: A
-        if (settled === undefined) {
-          accepted = Option.some(handle)
-          saved = { ...saved, stage: "accepted", handle: job.handle && ParseResult.encodeSync(job.handle)(handle) }
-          if (!resumed) yield* loop.plan(0)
-          status = yield* Poller.settle(loop, toProbe(job.probe(handle)), job.until, job)
-          accepted = Option.none()
+        if (first !== undefined && (failed || job.until(first.value))) {
+          status = (yield* loop.note(first)).value
+          if (failed) return yield* Effect.fail(new Rejected(loop.report("Rejected")))
         } else {
-          status = (yield* loop.note(settled)).value
-          if (job.failWhen?.(status)) return yield* Effect.fail(new Rejected(loop.report("Rejected")))
+          running = Option.some(handle)
+          if (saved.stage !== "accepted") yield* accept(loop, handle, delay)
+          status = yield* Poller.settle(loop, toProbe(job.probe(handle)), job.until, job)
         }
+        running = Option.none()
         if (job.result === undefined) return status
-        yield* loop.plan(0)
+        yield* accept(loop, handle, 0)
         return (yield* loop.read(toProbe(job.result(status, handle)))).value
       })
 
     const cancel = (exit: Exit.Exit<unknown, PollError<E, A>>): Effect.Effect<void, never, R> => {
       const outcome = Poller.outcomeOf(exit)
-      if (!job.cancel || Option.isNone(accepted) || (outcome !== "timeout" && outcome !== "interrupted"))
+      if (!job.cancel || Option.isNone(running) || (outcome !== "timeout" && outcome !== "interrupted")) {
         return Effect.void
-      return Effect.interruptible(job.cancel(accepted.value)).pipe(
+      }
+      return Effect.flatMap(Effect.succeed(running.value), job.cancel).pipe(
+        Effect.interruptible,
         Effect.timeout("5 seconds"),
         Effect.zipRight(store?.clear ?? Effect.void),
-        Effect.catchAll((error) => Effect.logWarning(`the job could not be canceled: ${describe(error)}`))
+        Effect.catchAllCause((cause) =>
+          Effect.logWarning(`the job could not be canceled: ${describe(Cause.squash(cause))}`)
+        )
       )
     }
 
-    return Poller.bounded<A, E, R, A | B, R>({ ...options, store: store && withJob(store) }, body).pipe(
-      Effect.mapBoth({
-        onSuccess: (done) => done.value,
-        onFailure: (error) =>
-          error._tag === "TimedOut" && saved.stage === "sent"
-            ? new TimedOut({ ...error, message: `${error.message}; ${unsure}` })
-            : error
-      }),
+    const warn = (error: PollError<E, A>): PollError<E, A> => {
+      if (saved.stage !== "sent") return error
+      const message = `${error.message}; ${unsure}`
+      if (error._tag === "TimedOut") return new TimedOut({ ...error, message })
+      return error._tag === "Exhausted" ? new Exhausted({ ...error, message }) : error
+    }
+
+    const settings = { ...options, delay: 0, store: store && schema && withJob(store, schema) }
+    return Poller.bounded<A, E, R, A | B, R>(settings, body).pipe(
+      Effect.mapBoth({ onSuccess: (done) => done.value, onFailure: warn }),
       Effect.onExit((exit) => cancel(exit))
     )
   })

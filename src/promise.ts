@@ -108,7 +108,7 @@ export interface Job<H, A, B = A> {
 export const job = <H, A, B = A>(steps: Job<H, A, B>, options: Options<NoInfer<A>> = {}): Promise<B> =>
   run(() => {
     const { submit, idempotent, probe, failWhen, result, cancel } = steps
-    return Operation.run<H, A, B, unknown, unknown, unknown>(
+    return Operation.run<H, A, A, B, unknown, unknown, unknown>(
       {
         submit: (key) => toProbe((attempt) => submit({ ...attempt, key }), options),
         idempotent,

@@ -27,19 +27,26 @@ export interface Convention {
 }
 
 const none = (): undefined => undefined
-const writesInPlace = (method: string): boolean => method === "PUT" || method === "PATCH"
+export const writesInPlace = (method: string): boolean => method === "PUT" || method === "PATCH"
 const monitorOf = ({ headers }: Answer): string | undefined =>
   headers["operation-location"] || headers["azure-asyncoperation"] || undefined
 
 export const isUnfinished = (answer: Answer): boolean =>
   answer.status === 202 || stateOf(fieldsOf(answer)) === "pending"
 
+/** A redirect that asks for a GET of another place: the submit was taken, and there is more to read. */
+export const seesOther = (status: number, method: string): boolean =>
+  status === 303 || (method === "POST" && (status === 301 || status === 302))
+
 const locationOf = (answer: Answer): string | undefined => {
   if (answer.status === 202) return answer.headers.location || answer.headers["content-location"] || undefined
-  return answer.status === 303 || isUnfinished(answer) ? answer.headers.location || undefined : undefined
+  return isUnfinished(answer) ? answer.headers.location || undefined : undefined
 }
 
-/** For a URL that serves a status until it serves the result, in which `state: "CA"` is only data. */
+/**
+ * For a URL that serves a status until it serves the result, in which `state: "CA"` is only data. So an unknown word
+ * is pending if it sounds like work, as "Provisioning" does, or takes the place of a word that said pending.
+ */
 const readResource: Convention["read"] = (answer, { servesStatus }) => {
   const fields = fieldsOf(answer)
   const state = stateOf(fields)

@@ -11,18 +11,16 @@ import { concat } from "./bytes.js"
 /** Takes a result's bytes. It is run afresh for each try, and the last run that ends is the result. */
 export type Destination = Sink.Sink<unknown, Uint8Array, unknown, Fatal>
 
-/** No status document is longer. */
-const held = 16_000_000
-
 /**
- * Whether a body is a status or the result shows only when it has been read. So a short one is returned, and a long
- * one, which can only be the result, is streamed to the destination instead.
+ * Whether a body is a status or the result shows only when it has been read. So one of up to `held` bytes is returned,
+ * and a longer one, which can only be the result, is streamed to the destination instead, unless that refuses it.
  */
-export const readOrSpill = (
+export const readOrSpill = <E>(
   response: HttpClientResponse.HttpClientResponse,
-  destination: Destination,
+  held: number,
+  destination: Effect.Effect<Destination, E>,
   alive: () => void
-): Effect.Effect<Uint8Array | "spilled", HttpClientError.ResponseError | Fatal> =>
+): Effect.Effect<Uint8Array | "spilled", HttpClientError.ResponseError | Fatal | E> =>
   Effect.scoped(
     Effect.gen(function* () {
       const body = Stream.catchSome(response.stream, (error) =>
@@ -43,7 +41,7 @@ export const readOrSpill = (
       }
       yield* Stream.run(
         Stream.concat(Stream.fromChunk(Chunk.unsafeFromArray(chunks)), Stream.repeatEffectChunkOption(pull)),
-        destination
+        yield* destination
       )
       return "spilled"
     })

@@ -31,10 +31,24 @@ export interface Status {
   readonly answer: Answer
 }
 
-/** Where to ask about an accepted job. No `url` means the submit's own, which is left out as it may hold secrets. */
+/** Where to ask about an accepted job. Its URLs are relative to the submit's own, which may hold secrets. */
 export const Handle = Schema.Struct({
   convention: Schema.Literal(...names, "result"),
-  url: Schema.optional(Schema.String),
+  url: Schema.String,
   location: Schema.optional(Schema.String)
 })
 export type Handle = typeof Handle.Type
+
+/** `url` without what it shares with `base`, so that `new URL(result, base)` gives it back. */
+export const relativeTo = (base: URL, url: string): string => {
+  const { origin, pathname } = new URL(url)
+  if (origin !== base.origin) return url
+  if (url === base.href) return ""
+  const folders = base.pathname.split("/").slice(0, -1)
+  const parts = pathname.split("/")
+  const shared = folders.findIndex((folder, at) => at === parts.length - 1 || folder !== parts[at])
+  const kept = shared === -1 ? folders.length : shared
+  const rest = url.slice(origin.length + pathname.length)
+  if (pathname === base.pathname && rest !== "") return rest
+  return `./${"../".repeat(folders.length - kept)}${parts.slice(kept).join("/")}${rest}`
+}

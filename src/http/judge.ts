@@ -1,14 +1,24 @@
 /** What each answer in a job's life means: the submit's, a poll's and the result's. */
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import * as Predicate from "effect/Predicate"
 import type { Answer } from "./Answer.js"
-import { type Convention, conventions, type Facts, isUnfinished, names } from "./conventions.js"
+import {
+  type Convention,
+  conventions,
+  type Facts,
+  isUnfinished,
+  names,
+  seesOther,
+  writesInPlace
+} from "./conventions.js"
 import { fatal, type HttpFailure, retryable } from "./HttpError.js"
-import type { Handle, JobOptions, Status } from "./job.js"
+import type { JobOptions, Status } from "./job.js"
 import { apply, link } from "./rule.js"
-import { fieldsOf, stateOf, statusWords } from "./states.js"
+import { fieldsOf, stateOf, statusWords, summarise } from "./states.js"
 
 type Rules = JobOptions<unknown>
+type Judged<A> = Effect.Effect<A, HttpFailure>
 
 /** A status, and with `fetch` the news that the job is done and its result is elsewhere. */
 export interface Verdict extends Status {
@@ -17,43 +27,52 @@ export interface Verdict extends Status {
   readonly whole?: boolean | undefined
 }
 
+/** What to poll. */
+export interface Lead {
+  readonly convention: (typeof names)[number]
+  readonly url: string
+}
+
 const labelledJson = /^(application|text)\/([\w.-]+\+)?json\s*(;|$)/i
 const isSuccess = ({ status }: Answer): boolean => status >= 200 && status < 300
 
-const hasFailed = (job: Rules, answer: Answer): Effect.Effect<boolean, HttpFailure> => {
+const malformed = (problem: string, answer: Answer): Judged<never> =>
+  Effect.fail(fatal("content", `${problem} (${summarise(answer, true)})`, answer))
+
+/** The table's "failed" holds whatever the rules say: `until: done` alone must not turn an error into a success. */
+const hasFailed = (job: Rules, answer: Answer): Judged<boolean> => {
   if (isSuccess(answer) && labelledJson.test(answer.headers["content-type"] ?? "") && Either.isLeft(answer.json)) {
-    return Effect.fail(fatal("content", `the answer is labelled JSON but does not parse (${answer})`, answer))
+    return malformed("the answer is labelled JSON but does not parse", answer)
   }
   return stateOf(fieldsOf(answer)) === "failed"
     ? Effect.succeed(true)
     : Effect.map(apply(job.failWhen, answer), Boolean)
 }
 
-const finished = (
-  job: Rules,
-  answer: Answer,
-  convention: Convention,
-  facts: Facts
-): Effect.Effect<Verdict, HttpFailure> =>
+const fetching = (place: string, answer: Answer): Judged<Verdict> =>
+  Effect.map(link("the result's URL", place, answer), (fetch) => ({ state: "pending", answer, fetch }))
+
+const finished = (job: Rules, answer: Answer, convention: Convention, facts: Facts): Judged<Verdict> =>
   Effect.gen(function* () {
     if ((yield* apply(job.successWhen, answer)) === false) return { state: "failed", answer }
-    const places = {
-      auto: convention.result(answer, facts),
-      original: facts.original,
-      location: facts.location,
-      monitor: undefined
-    }
+    const { original, location } = facts
+    const places = { auto: convention.result(answer, facts), original, location, monitor: undefined }
     const place = job.resultUrl ? yield* apply(job.resultUrl, answer) : places[job.resultFrom ?? "auto"]
-    if (place) return { state: "pending", answer, fetch: yield* link("the result's URL", place, answer) }
-    if (!job.resultUrl) return { state: "done", answer }
-    return yield* Effect.fail(fatal("content", `the job is done, but its answer has no result URL (${answer})`, answer))
+    if (place) return yield* fetching(place, answer)
+    if (job.resultUrl) return yield* malformed("the job is done, but its answer has no result URL", answer)
+    return { state: "done", answer }
   })
 
 /** Finds what to follow. With nothing to follow, the answer itself must be the end. */
-export const submitted = (job: Rules, answer: Answer, facts: Facts): Effect.Effect<Handle | Verdict, HttpFailure> =>
+export const submitted = (job: Rules, answer: Answer, facts: Facts): Judged<Lead | Verdict> =>
   Effect.gen(function* () {
-    const redirected = answer.status === 303
-    if (!redirected && (yield* hasFailed(job, answer))) return { state: "failed", answer }
+    const follow = (convention: Lead["convention"], place: string): Judged<Lead> =>
+      Effect.map(link("the URL to poll", place, answer), (url) => ({ convention, url }))
+    const { location } = answer.headers
+    if (location && job.redirects !== false && seesOther(answer.status, facts.method)) {
+      return yield* follow("location", location)
+    }
+    if (yield* hasFailed(job, answer)) return { state: "failed", answer }
     const fields = fieldsOf(answer)
     // `status: "success"` often says only that the submit was taken, so the job is still asked.
     const saysDone =
@@ -61,38 +80,36 @@ export const submitted = (job: Rules, answer: Answer, facts: Facts): Effect.Effe
     if (job.pollUrl && saysDone && !job.until) return yield* finished(job, answer, conventions.custom, facts)
     for (const convention of job.pollUrl ? names.slice(0, 1) : names) {
       const place = job.pollUrl ? yield* apply(job.pollUrl, answer) : conventions[convention].start(answer, facts)
-      if (!place) continue
-      const url = yield* link("the URL to poll", place, answer)
-      return { convention, url: url === facts.original ? undefined : url, location: facts.location }
+      if (place) return yield* follow(convention, place)
     }
     const done = (yield* apply(job.until, answer)) ?? (!job.pollUrl && answer.ready && !isUnfinished(answer))
     if (done) return yield* finished(job, answer, conventions.custom, facts)
-    return yield* Effect.fail(
-      fatal("nothing-to-follow", `the job is unfinished, and its answer has no URL to poll (${answer})`, answer)
-    )
+    // The caller's own condition says "not yet" of something that was made or changed, so that is what to ask.
+    const made = location || (writesInPlace(facts.method) && facts.original)
+    if (job.until && !job.pollUrl && made) return yield* follow("custom", made)
+    const message = `the job is unfinished, and its answer has no URL to poll (${summarise(answer, false)})`
+    return yield* Effect.fail(fatal("nothing-to-follow", message, answer))
   })
 
-export const polled = (
-  job: Rules,
-  answer: Answer,
-  convention: Convention,
-  facts: Facts
-): Effect.Effect<Verdict, HttpFailure> =>
+export const polled = (job: Rules, answer: Answer, convention: Convention, facts: Facts): Judged<Verdict> =>
   Effect.gen(function* () {
-    if (answer.status === 303 && answer.headers.location) {
-      return { state: "pending", answer, fetch: yield* link("the result's URL", answer.headers.location, answer) }
-    }
+    const { location } = answer.headers
+    if (answer.status === 303 && location && job.redirects !== false) return yield* fetching(location, answer)
     if (yield* hasFailed(job, answer)) return { state: "failed", answer }
     const state = isSuccess(answer) ? convention.read(answer, facts) : "pending"
-    if (state === "malformed" && !job.until) {
-      return yield* Effect.fail(fatal("content", `the status monitor's answer has no status (${answer})`, answer))
-    }
+    if (state === "malformed" && !job.until) return yield* malformed("the status monitor gave no status", answer)
     const done = (yield* apply(job.until, answer)) ?? state === "done"
     return done ? yield* finished(job, answer, convention, facts) : { state: "pending", answer }
   })
 
-export const fetched = (answer: Answer): Effect.Effect<Verdict, HttpFailure> => {
-  if (stateOf(fieldsOf(answer)) === "failed") return Effect.succeed({ state: "failed", answer })
-  if (answer.ready) return Effect.succeed({ state: "done", answer, whole: true })
-  return Effect.fail(retryable("status", `the result is not there yet (${answer})`, answer))
-}
+/** The result. A 303 told the rules nothing, so `after303` they judge what it led to, if that is a JSON object. */
+export const fetched = (job: Rules, answer: Answer, after303: boolean): Judged<Verdict> =>
+  Effect.gen(function* () {
+    const rules = after303 && Either.isRight(answer.json) && Predicate.isRecord(answer.json.right) ? job : {}
+    const failed = stateOf(fieldsOf(answer)) === "failed" || (yield* apply(rules.failWhen, answer))
+    if (!failed && !answer.ready) {
+      return yield* Effect.fail(retryable("status", `the result is not there yet (${answer})`, answer))
+    }
+    const succeeded = !failed && (yield* apply(rules.successWhen, answer)) !== false
+    return { state: succeeded ? "done" : "failed", answer, whole: true }
+  })

@@ -51,24 +51,42 @@ export const provisioningState = (fields: Fields): string | undefined =>
 export const statusWords = (fields: Fields): ReadonlyArray<string> =>
   [field(fields, "status"), field(fields, "state")].filter((word) => word !== undefined)
 
+/** What one of Google's operations says. Its JSON leaves out `done: false`, and Compute's puts errors beside "DONE". */
+const googleState = (fields: Fields): State | undefined => {
+  const { done, error, name, status } = fields
+  if (done === true) return error ? "failed" : "done"
+  if (status === "DONE" && Predicate.hasProperty(error, "errors")) return "failed"
+  const isBare = statusWords(fields).length === 0 && typeof name === "string" && /(^|\/)operations\//.test(name)
+  return done === false || isBare ? "pending" : undefined
+}
+
 /** Undefined if the body says nothing about a job. */
 export const stateOf = (fields: Fields): State | undefined => {
-  const said = statusWords(fields).map(stateOfWord)
   const provisioning = provisioningState(fields)
   // This field is only ever about a job, so any word but an ending means that it goes on.
-  if (provisioning !== undefined)
-    said.push(stateOfWord(provisioning) === "unknown" ? "pending" : stateOfWord(provisioning))
-  if (fields.done === false) said.push("pending")
-  if (fields.done === true) said.push(Predicate.isNullable(fields.error) ? "done" : "failed")
+  const provisioned = provisioning && (stateOfWord(provisioning) === "unknown" ? "pending" : stateOfWord(provisioning))
+  const said = [...statusWords(fields).map(stateOfWord), provisioned, googleState(fields)]
   return worstFirst.find((state) => said.includes(state))
 }
 
-/** Why the job failed, in the server's words, wherever in a long body they are. */
-export const complaint = (answer: Answer): string | undefined => {
+const explains = /^(error|lasterror|errors|errormessage|failurereason|statusmessage|message|details?|diagnostics|text)$/
+const holdsErrors = /^(properties|data|issue)$/
+
+/** The texts under the keys that APIs use for errors. */
+const complaints = (value: unknown, key = "data", depth = 0): ReadonlyArray<string> => {
+  if (typeof value === "string") return explains.test(key) && value !== "" ? [value] : []
+  if (depth > 6 || !(explains.test(key) || holdsErrors.test(key))) return []
+  if (Array.isArray(value)) return value.slice(0, 3).flatMap((item) => complaints(item, key, depth + 1))
+  const entries = Predicate.isRecord(value) ? Object.entries(value) : []
+  return entries.flatMap(([name, inner]) => complaints(inner, plain(name), depth + 1))
+}
+
+/** The answer in a line, led by its status and, if it failed, the server's reasons, wherever in a long body they are. */
+export const summarise = (answer: Answer, failed: boolean): string => {
   const fields = fieldsOf(answer)
-  const text = [fields.error, fields.last_error, fields.errors, fields.message]
-    .flatMap((error) => (Predicate.isRecord(error) && Array.isArray(error.data) ? error.data : error))
-    .map((error) => (typeof error === "string" ? error : field(error, "message")))
-    .find((message) => message !== undefined && message !== "")
-  return text && answer.line(text)
+  const said = [...statusWords(fields), provisioningState(fields), field(fields, "conclusion")]
+  const unseen = [...new Set([...said, ...(failed ? complaints(fields).slice(0, 3) : [])])]
+    .flatMap((text) => (text === undefined ? [] : [answer.line(text)]))
+    .filter((text) => !`${answer}`.includes(text))
+  return unseen.length === 0 ? `${answer}` : `${unseen.join(": ")} (${answer})`
 }

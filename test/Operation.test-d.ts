@@ -1,0 +1,39 @@
+import type { HttpClient } from "@effect/platform/HttpClient"
+import { Effect, Schema } from "effect"
+import { HttpJob, type HttpProbe, Operation, type PollError, type Probe } from "effect-poller"
+import { expectTypeOf } from "vitest"
+
+type Finished = { state: "done"; url: string }
+type Status = { state: "running" } | Finished
+
+declare const start: Effect.Effect<number, "no-quota", "Api">
+declare const statusOf: (id: number) => Probe.Probe<Status, "offline", "Db">
+declare const download: (url: string) => Effect.Effect<Uint8Array, "gone", "Disk">
+declare const stop: (id: number) => Effect.Effect<void, "too-late", "Admin">
+
+// Each step's errors and needs add up, but cancel's error is only logged. The condition narrows the status.
+expectTypeOf(
+  Operation.run({
+    submit: start,
+    probe: (id) => statusOf(id),
+    until: (status) => status.state === "done",
+    result: (status) => download(status.url),
+    cancel: (id) => stop(id),
+    handle: Schema.NumberFromString
+  })
+).toEqualTypeOf<
+  Effect.Effect<Uint8Array, PollError<"no-quota" | "offline" | "gone", Status>, "Api" | "Db" | "Disk" | "Admin">
+>()
+
+const last = Operation.run({ submit: () => start, probe: statusOf, until: (status) => status.state === "done" })
+expectTypeOf<Effect.Effect.Success<typeof last>>().toEqualTypeOf<Finished>()
+
+const plain = Operation.run({ submit: start, probe: statusOf, until: (status) => status.state.length > 4 })
+expectTypeOf<Effect.Effect.Success<typeof plain>>().toEqualTypeOf<Status>()
+
+// @ts-expect-error The handle is a number.
+Operation.run({ submit: start, probe: (id: string) => Effect.succeed(id), until: () => true })
+
+expectTypeOf(HttpJob.run("http://localhost/exports")).toEqualTypeOf<
+  Effect.Effect<HttpProbe.Answer, PollError<HttpProbe.HttpError, HttpJob.Status>, HttpClient>
+>()

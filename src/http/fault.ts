@@ -121,13 +121,14 @@ const neverConnected = (error: unknown): boolean =>
   error instanceof Unsent ||
   isLookup(error) ||
   field(error, "syscall") === "connect" ||
-  field(error, "code") === "UND_ERR_CONNECT_TIMEOUT"
+  /^(ECONNREFUSED|UND_ERR_CONNECT_TIMEOUT)$/.test(field(error, "code"))
 
 /** Says in one phrase what happened, and whether to try again. The result holds no URL, header or secret. */
 export const fault = (error: HttpClientError.HttpClientError): Retryable<HttpError> | Fatal<HttpError> => {
   const causes = chain(error.cause)
   const { kind, reason, message } = judge(error, causes)
   const cause = new HttpError({ reason, message })
-  if (kind === "fatal") return new Fatal({ message, cause })
-  return new Retryable({ message, cause, safeToRepeat: error._tag === "RequestError" && causes.some(neverConnected) })
+  const safeToRepeat = error._tag === "RequestError" && causes.some(neverConnected)
+  const fields = { message, cause, safeToRepeat }
+  return kind === "fatal" ? new Fatal(fields) : new Retryable(fields)
 }

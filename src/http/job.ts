@@ -43,7 +43,8 @@ export type Handle = typeof Handle.Type
 export const relativeTo = (base: URL, url: string): string => {
   const { origin, pathname } = new URL(url)
   if (origin !== base.origin) return url
-  if (url === base.href) return ""
+  // Node drops an empty query when it resolves "".
+  if (url === base.href && !url.endsWith("?")) return ""
   const folders = base.pathname.split("/").slice(0, -1)
   const parts = pathname.split("/")
   const shared = folders.findIndex((folder, at) => at === parts.length - 1 || folder !== parts[at])

@@ -28,7 +28,9 @@ export interface Extras {
   /** Sent like the user's own: to trusted origins only. */
   readonly headers?: Readonly<Record<string, string>> | undefined
   /** Takes the place of reading a reading's whole body. */
-  readonly read?: ((response: Response) => Effect.Effect<Uint8Array, HttpClientError.ResponseError | Fatal>) | undefined
+  readonly read?:
+    | ((response: Response) => Effect.Effect<Uint8Array, HttpClientError.ResponseError | Fatal<HttpError>>)
+    | undefined
   /** Hears each redirect, and may make it the reading by returning false. */
   readonly follows?: ((status: number) => boolean) | undefined
 }

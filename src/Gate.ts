@@ -84,8 +84,12 @@ export const pausable: Effect.Effect<Pausable> = make(() => [])
  * All the gates in one: a request starts only at a moment when each of them allows it. The cool-down is always on.
  *
  * @example
- * const gate = yield* Gate.limits({ concurrency: 8, rate: { limit: 150, per: "10 seconds", burst: 50 } })
- * yield* Effect.forEach(probes, (probe) => Poller.until(probe, isDone, { gate }), { concurrency: "unbounded" })
+ * const all = Effect.gen(function* () {
+ *   const gate = yield* Gate.limits({ concurrency: 8, rate: { limit: 150, per: "10 seconds", burst: 50 } })
+ *   const probes = [1, 2, 3].map((id) => HttpProbe.status(`http://localhost:3000/builds/${id}`))
+ *   const polls = probes.map((probe) => Poller.until(probe, (status) => status === 200, { gate }))
+ *   return yield* Effect.all(polls, { concurrency: "unbounded" })
+ * })
  */
 export const limits = (options: LimitsOptions = {}): Effect.Effect<Breaker & Pausable> =>
   make(() => [

@@ -79,9 +79,9 @@ const router = (options: Options): ((origin: URL) => Route) => {
  * close with the layer. A bad option fails the layer with `Fatal`.
  *
  * @example
- * ```ts
- * program.pipe(Effect.provide(Transport.layer({ ca, proxy: "http://proxy.internal:3128" })))
- * ```
+ * const healthy = Poller.until(HttpProbe.status("https://example.com/health"), (status) => status === 200).pipe(
+ *   Effect.provide(Transport.layer({ proxy: "http://proxy.internal:3128" }))
+ * )
  */
 export const layer = (options: Options = {}): Layer.Layer<HttpClient.HttpClient | Dispatcher, Fatal> =>
   Layer.scopedContext(

@@ -70,7 +70,7 @@ export const stateOf = (fields: Fields): State | undefined => {
 }
 
 const explains = /^(error|lasterror|errors|errormessage|failurereason|statusmessage|message|details?|diagnostics|text)$/
-const holdsErrors = /^(properties|data|issue)$/
+const holdsErrors = /^(properties|data|issue|status|conditions)$/
 
 /** The texts under the keys that APIs use for errors. */
 const complaints = (value: unknown, key = "data", depth = 0): ReadonlyArray<string> => {

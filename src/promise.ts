@@ -108,6 +108,9 @@ export interface Job<H, A, B = A> {
 export const job = <H, A, B = A>(steps: Job<H, A, B>, options: Options<NoInfer<A>> = {}): Promise<B> =>
   run(() => {
     const { submit, idempotent, probe, failWhen, result, cancel } = steps
+    if (![submit, probe, steps.until].every((step) => typeof step === "function")) {
+      throw new TypeError("a job needs the functions submit, probe and until")
+    }
     return Operation.run<H, A, A, B, unknown, unknown, unknown>(
       {
         submit: (key) => toProbe((attempt) => submit({ ...attempt, key }), options),

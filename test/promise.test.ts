@@ -163,7 +163,18 @@ describe("a rejection", () => {
     expect(read.times).toEqual([])
   })
 
-  it("refuses a promise in place of a probe, and an async condition", async () => {
+  it("has a stack that leads to the caller", async () => {
+    async function deploy() {
+      await until(() => false, { maxAttempts: 1 })
+    }
+    expect((await ending(deploy())).stack).toContain("deploy")
+  })
+
+  it("names the usual slips", async () => {
+    const submit = script("job-7")
+    await expect(job({ submit, until: Boolean })).rejects.toThrow("needs the functions submit, probe and until")
+    await expect(until(submit, { signal: new AbortController() })).rejects.toThrow("must be an AbortSignal")
+    expect(submit.times).toEqual([])
     await expect(until(Promise.resolve(true))).rejects.toThrow("the probe must be a function")
     await expect(until(script(1), async () => false)).rejects.toThrow("must not be async")
   })

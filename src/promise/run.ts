@@ -24,6 +24,7 @@ const onAbort = (signal: AbortSignal, stop: () => void): (() => void) => {
 
 /** Rejects with the signal's reason, or with the very error or defect that the effect met. */
 export const run = async <A, E>(make: () => Effect.Effect<A, E>, signal?: AbortSignal): Promise<A> => {
+  if (signal && !signal.throwIfAborted) throw new TypeError("signal must be an AbortSignal, such as controller.signal")
   signal?.throwIfAborted()
   const fiber = Effect.runFork(Effect.withClock(make(), clock), { immediate: false })
   const forget = signal && onAbort(signal, () => fiber.unsafeInterruptAsFork(fiber.id()))
@@ -31,7 +32,10 @@ export const run = async <A, E>(make: () => Effect.Effect<A, E>, signal?: AbortS
   forget?.()
   if (Exit.isSuccess(exit)) return exit.value
   signal?.throwIfAborted()
-  throw Cause.originalError(Cause.squash(exit.cause))
+  const error = Cause.originalError(Cause.squash(exit.cause))
+  // A poll's error was made deep in a fiber. From here, its stack leads to the caller's `await`.
+  if (Cause.isFailure(exit.cause) && error instanceof Error) Error.captureStackTrace?.(error)
+  throw error
 }
 
 /** Fails with what was thrown. `Effect.tryPromise` would wrap it in a Proxy, which breaks `===` and private fields. */

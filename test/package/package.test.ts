@@ -94,18 +94,19 @@ describe("the tarball", slow, () => {
 
 describe("in a browser", slow, () => {
   /** esbuild fails here on any import from Node. */
-  const bundle = async (contents) => {
-    const options = { bundle: true, minify: true, format: "esm", platform: "browser", write: false }
+  const bundle = async (contents, external = []) => {
+    const options = { bundle: true, minify: true, format: "esm", platform: "browser", external, write: false }
     return (await build({ ...options, stdin: { contents, resolveDir: user } })).outputFiles[0].text
   }
 
   it.for([
-    ["all of the root", 'export * from "effect-poller"', 230],
-    ["Poller.until with HttpProbe.json", 'export { default } from "./effect.ts"', 210],
-    ["all of the Promise entry point", 'export * from "effect-poller/promise"', 210],
+    ["all of the root", 'export * from "effect-poller"', 160],
+    ["Poller.until with HttpProbe.json", 'export { default } from "./effect.ts"', 140],
+    ["all of the Promise entry point", 'export * from "effect-poller/promise"', 140],
     ["its until", 'export { until } from "effect-poller/promise"', 90]
   ])("%s bundles with nothing from Node", async ([name, contents, limit]) => {
-    const code = await bundle(contents)
+    // The cookie jar is loaded only when it is used, so bundlers put it in a chunk of its own.
+    const code = await bundle(contents, ["tough-cookie"])
     const [minified, gzipped] = [Buffer.from(code), gzipSync(code)].map(({ length }) => Math.round(length / 1000))
     console.info(`${name}: ${minified} kB minified, ${gzipped} kB with gzip`)
     expect(gzipped).toBeLessThan(limit)

@@ -12,6 +12,8 @@ import { describe } from "./internal/text.js"
 import { toMillis } from "./internal/time.js"
 import { Fatal, Retryable } from "./PollError.js"
 
+export type { ClientCredentials } from "./http/oauth.js"
+
 type Header = Redacted.Redacted<string>
 
 /** A source of `Authorization` headers. */

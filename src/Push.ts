@@ -3,8 +3,8 @@ import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { type HttpError, retryable } from "./http/HttpError.js"
-import { type Secret, toWire } from "./http/request.js"
-import { Session } from "./http/session.js"
+import { headerProblem, type Secret, toWire } from "./http/request.js"
+import { Session, ungated } from "./http/session.js"
 import { makeTarget, type RequestOptions } from "./http/target.js"
 import type { Failure } from "./Probe.js"
 
@@ -35,7 +35,7 @@ export const sse = <R = never>(
         const parser = createParser({
           maxBufferSize: longestEvent,
           onEvent: ({ id, data }) => {
-            lastId = id ?? lastId
+            if (id !== undefined && headerProblem("id", id) === undefined) lastId = id
             emit.single(data)
           },
           onError: ({ type }) => {
@@ -43,7 +43,7 @@ export const sse = <R = never>(
           }
         })
         const headers = { accept: "text/event-stream", ...(lastId && { "last-event-id": toWire(lastId) }) }
-        yield* new Session<R>(target, options).exchange({ request: (effect) => effect }, target.first, {
+        yield* new Session<R>(target, options).exchange(ungated, target.first, {
           headers,
           read: (response) =>
             Stream.runForEach(response.stream, (bytes) =>

@@ -9,11 +9,9 @@ const mostCookies = 180
 export class Cookies {
   #jar: CookieJar | undefined
 
-  send(url: URL, headers: Record<string, string>): Effect.Effect<void> {
-    return Effect.sync(() => {
-      const kept = this.#jar?.getCookieStringSync(url.href)
-      if (kept) headers.cookie = headers.cookie ? `${headers.cookie}; ${kept}` : kept
-    })
+  send(url: URL, headers: Record<string, string>): void {
+    const kept = this.#jar?.getCookieStringSync(url.href)
+    if (kept) headers.cookie = headers.cookie ? `${headers.cookie}; ${kept}` : kept
   }
 
   keep(url: URL, response: HttpClientResponse.HttpClientResponse): Effect.Effect<void> {

@@ -24,10 +24,14 @@ export const parseUrl = (text: string, base?: string | URL): Either.Either<URL, 
 
 /** A lone `%` in a password is meant as it stands. */
 export const unescaped = (text: string): string =>
-  Either.getOrElse(
-    Either.try(() => decodeURIComponent(text)),
-    () => text
+  text.replace(/(%[\da-f]{2})+/gi, (run) =>
+    Either.getOrElse(
+      Either.try(() => decodeURIComponent(run)),
+      () => run
+    )
   )
+
+export const formEncoded = (text: string): string => new URLSearchParams({ "": text }).toString().slice(1)
 
 export const isToken = (text: string): boolean => /^[\w!#$%&'*+.^`|~-]+$/.test(text)
 

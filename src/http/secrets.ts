@@ -1,6 +1,7 @@
 import * as Either from "effect/Either"
 import * as Encoding from "effect/Encoding"
 import { snippet } from "../internal/text.js"
+import { formEncoded } from "./request.js"
 
 /** Shorter values would match ordinary text. */
 const shortest = 4
@@ -13,7 +14,7 @@ const plainHeader = /^(accept.*|content-.*|user-agent|host|prefer|cache-control|
 
 /** Every way in which a server is likely to echo a value. */
 const spellings = (value: string): ReadonlyArray<string> => {
-  const inForm = new URLSearchParams({ "": value }).toString().slice(1)
+  const inForm = formEncoded(value)
   const inJson = JSON.stringify(value).slice(1, -1)
   return [...new Set([value, inForm, inForm.replaceAll("+", "%20"), inJson, inJson.replaceAll("/", "\\/")])]
 }

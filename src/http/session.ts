@@ -10,18 +10,19 @@ import { revise } from "../internal/revise.js"
 import type { Fatal } from "../PollError.js"
 import type { Attempt, Failure, Reading } from "../Probe.js"
 import { Answer } from "./Answer.js"
-import { bytesUpTo } from "./bytes.js"
+import { bytesUpTo, discard } from "./bytes.js"
 import { Cookies } from "./cookies.js"
 import { fault } from "./fault.js"
 import { fatal, type HttpError, type HttpFailure } from "./HttpError.js"
-import { floorOf } from "./hints.js"
+import { type Floor, floorOf } from "./hints.js"
 import { parseUrl } from "./request.js"
 import { type Hop, send } from "./send.js"
 import { failureOf, isRedirect, meaningOf } from "./status.js"
 import type { RequestOptions, Target } from "./target.js"
-import { Validators } from "./validators.js"
+import { addValidators, isSuspect, repeated } from "./validators.js"
 
 type Response = HttpClientResponse.HttpClientResponse
+type Read<R> = Effect.Effect<Reading<Answer>, Failure<HttpError>, HttpClient.HttpClient | R>
 
 /** What one exchange does differently from a plain poll. */
 export interface Extras {
@@ -49,54 +50,59 @@ const excerpt = (response: Response): Effect.Effect<Uint8Array> =>
 interface Answered {
   readonly answer: Answer
   readonly step: "read" | "follow" | "replay"
-  readonly floor: ReturnType<typeof floorOf>
+  readonly floor: Floor | undefined
 }
 
 const redirected = (hop: Hop, answer: Answer): Either.Either<Hop, HttpFailure> =>
   Either.mapBoth(parseUrl(answer.headers.location ?? "", hop.url), {
     onLeft: (problem) => fatal("redirect", `the redirect's Location ${problem}`, answer),
     onRight: (url) => {
-      const toGet = answer.status === 303 ? hop.method !== "HEAD" : answer.status < 303 && hop.method === "POST"
+      const toGet =
+        answer.status === 303 ? hop.method !== "HEAD" : [301, 302].includes(answer.status) && hop.method === "POST"
       return toGet ? { url, method: "GET", body: undefined } : { ...hop, url }
     }
   })
 
 const taken = (error: Failure<HttpError>): Failure<HttpError> => revise(error, { safeToRepeat: false })
 
+/** For a request that is not a poll's own. */
+export const ungated: Pick<Attempt, "request"> = { request: (effect) => effect }
+
 export class Session<R> {
-  readonly #validators = new Validators()
-  readonly #cookies = new Cookies()
+  readonly #cookies: Cookies | undefined
+  /** The last reading, which a 304 repeats. */
+  #last: Answer | undefined
 
   constructor(
     private readonly target: Target,
     private readonly options: RequestOptions<R>
-  ) {}
+  ) {
+    this.#cookies = options.cookies ? new Cookies() : undefined
+  }
 
   /** Sends `first` and follows it to a reading. Every request on the way passes the attempt's gate. */
-  exchange(
-    attempt: Pick<Attempt, "request">,
-    first: Hop,
-    extras: Extras = {}
-  ): Effect.Effect<Reading<Answer>, Failure<HttpError>, HttpClient.HttpClient | R> {
-    return Effect.gen(this, function* () {
-      let hop = first
-      let replayed = false
-      for (let redirects = 0; ; ) {
-        const request = attempt.request(this.#once(hop, extras, replayed), hop.url.origin)
-        // Once a redirect has turned a submit into a GET, the server has taken it, whatever happens next.
-        const { answer, step, floor } = yield* hop.method === first.method
-          ? request
-          : Effect.mapError(request, (error) => taken(error))
-        if (step === "read") return { value: answer, retryAfter: floor?.millis, summary: () => answer.toString() }
-        if (step === "replay") replayed = true
-        else if (++redirects > mostRedirects) {
-          return yield* Effect.fail(
-            fatal("redirect", `more than ${mostRedirects} redirects, so probably a loop`, answer)
-          )
-        } else hop = yield* redirected(hop, answer)
-        if (floor?.source === "Retry-After") yield* Effect.sleep(floor.millis)
-      }
-    })
+  exchange(attempt: Pick<Attempt, "request">, first: Hop, extras: Extras = {}): Read<R> {
+    /** `owed` is a floor that an earlier hop set for the next poll. */
+    const go = (hop: Hop, redirects: number, replayed: boolean, owed?: number): Read<R> => {
+      const request = attempt.request(this.#once(hop, extras, replayed), hop.url.origin)
+      // Once a redirect has turned a submit into a GET, the server has taken it, whatever happens next.
+      const outcome = hop.method === first.method ? request : Effect.mapError(request, (error) => taken(error))
+      return Effect.flatMap(outcome, ({ answer, step, floor }) => {
+        const retryAfter = floor?.millis ?? owed
+        if (step === "read") return Effect.succeed({ value: answer, retryAfter, summary: () => answer.toString() })
+        if (step === "follow" && redirects === mostRedirects) {
+          return Effect.fail(fatal("redirect", `more than ${mostRedirects} redirects, so probably a loop`, answer))
+        }
+        const next = (owed: number | undefined): Read<R> =>
+          step === "replay"
+            ? go(hop, redirects, true, owed)
+            : Effect.flatMap(redirected(hop, answer), (hop) => go(hop, redirects + 1, replayed, owed))
+        // Retry-After is about the very next request. The other hints are about the next poll.
+        if (floor?.source !== "Retry-After") return next(retryAfter)
+        return Effect.flatMap(Effect.sleep(floor.millis), () => next(owed))
+      })
+    }
+    return go(first, 0, false)
   }
 
   #once(hop: Hop, extras: Extras, replayed: boolean): Effect.Effect<Answered, HttpFailure, HttpClient.HttpClient | R> {
@@ -105,22 +111,20 @@ export class Session<R> {
       const trusted = target.origins.has(hop.url.origin)
       const auth = trusted ? options.auth : undefined
       const token = auth && (yield* auth.header)
-      const known = extras.read ? undefined : this.#validators.for(hop)
-      const headers: Record<string, string> = {
-        ...(known && Validators.headers(known)),
-        ...(trusted && { ...target.headers, ...extras.headers })
-      }
+      const last = !extras.read && this.#last?.url.href === hop.url.href ? this.#last : undefined
+      const headers: Record<string, string> = trusted ? { ...target.headers, ...extras.headers } : {}
+      if (last) addValidators(headers, hop, last)
       if (hop.body && target.contentType) headers["content-type"] = target.contentType
       if (token) {
         headers.authorization = Redacted.value(token)
         target.secrets.addToken(headers.authorization)
       }
-      if (options.cookies) yield* this.#cookies.send(hop.url, headers)
+      this.#cookies?.send(hop.url, headers)
 
       const response = yield* Effect.mapError(send(hop, headers), fault)
       const { status } = response
       const now = yield* Clock.currentTimeMillis
-      if (options.cookies) yield* this.#cookies.keep(hop.url, response)
+      if (this.#cookies) yield* this.#cookies.keep(hop.url, response)
       const answerWith = (bytes: Uint8Array): Answer =>
         new Answer(status, response.headers, bytes, hop.url, target.secrets)
       const floor = floorOf(response.headers, now)
@@ -139,22 +143,31 @@ export class Session<R> {
       if (meaning !== "reading")
         return yield* Effect.fail(failureOf(answerWith(yield* excerpt(response)), meaning, now))
 
-      const bytes = yield* Effect.mapError(extras.read?.(response) ?? this.#whole(response), (error) =>
+      const bytes = yield* Effect.mapError(extras.read?.(response) ?? this.#whole(hop, response), (error) =>
         error._tag === "Fatal" ? error : revise(fault(error), { retryAfter: floor?.millis })
       )
-      const answer = extras.read
-        ? answerWith(bytes)
-        : this.#validators.settle(hop, answerWith(bytes), known, target.secrets)
-      return { answer, step: "read", floor }
+      const answer = answerWith(bytes)
+      return { answer: extras.read ? answer : this.#settle(answer, last), step: "read", floor }
     })
   }
 
-  #whole(response: Response): Effect.Effect<Uint8Array, HttpClientError.ResponseError | Fatal<HttpError>> {
-    const limit = this.options.maxBody ?? 16_000_000
-    return Effect.filterOrFail(
-      bytesUpTo(response, limit),
-      (bytes) => bytes.length <= limit,
-      () => fatal("too-large", `the body is over the limit of ${limit} bytes`)
-    )
+  #whole(hop: Hop, response: Response): Effect.Effect<Uint8Array, HttpClientError.ResponseError | Fatal<HttpError>> {
+    const { maxBody } = this.target
+    const { status, headers } = response
+    const tooLarge = (): Fatal<HttpError> => fatal("too-large", `the body is over the limit of ${maxBody} bytes`)
+    const asDeclared = hop.method !== "HEAD" && status !== 304 && headers["content-encoding"] === undefined
+    return asDeclared && Number(headers["content-length"]) > maxBody
+      ? Effect.zipRight(discard(response), Effect.fail(tooLarge()))
+      : Effect.filterOrFail(bytesUpTo(response, maxBody), (bytes) => bytes.length <= maxBody, tooLarge)
+  }
+
+  /** Remembers a fresh answer, and turns a 304 back into `last`. */
+  #settle(answer: Answer, last: Answer | undefined): Answer {
+    if (answer.status !== 304 || last === undefined) {
+      this.#last = answer
+      return answer
+    }
+    if (isSuspect(last, answer)) this.#last = undefined
+    return repeated(last, answer, this.target.secrets)
   }
 }

@@ -7,7 +7,7 @@ import { floorOf, isRefusal } from "./hints.js"
 /** What a status means: a reading, or one of the two kinds of failure. */
 export type Meaning = "reading" | "retryable" | "fatal"
 
-const redirects = new Set([301, 302, 303, 307, 308])
+const redirects = new Set([300, 301, 302, 303, 307, 308])
 
 export const isRedirect = (status: number, headers: Headers): boolean =>
   redirects.has(status) && headers.location !== undefined

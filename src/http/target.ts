@@ -39,6 +39,7 @@ export interface Target {
   readonly headers: Readonly<Record<string, string>>
   /** Goes wherever the body goes. */
   readonly contentType: string | undefined
+  readonly maxBody: number
   readonly secrets: Secrets
 }
 
@@ -74,12 +75,16 @@ export const makeTarget = <R>(
     const body = typeof options.body === "string" ? new TextEncoder().encode(options.body) : options.body
     const method = options.method?.toUpperCase() ?? (body ? "POST" : "GET")
     if (!isToken(method)) return yield* Either.left("the method is not a single word")
+    const { maxBody = 16_000_000 } = options
+    if (!(maxBody >= 0)) return yield* Either.left("maxBody must be zero or more")
     const trusted = yield* Either.all(
       (options.trustOrigins ?? []).map((origin) =>
         Either.mapLeft(parseUrl(origin), (problem) => `a trusted origin ${problem}`)
       )
     )
-    const { "content-type": contentType = body && typeOf(body), "content-length": _, ...headers } = given
+    const { "content-length": _, ...headers } = given
+    const contentType = body && (headers["content-type"] ?? typeOf(body))
+    if (body) delete headers["content-type"]
     const origins = new Set([url, ...trusted].map(({ origin }) => origin))
-    return { first: { url, method, body }, origins, headers, contentType, secrets }
+    return { first: { url, method, body }, origins, headers, contentType, maxBody, secrets }
   }).pipe(Either.mapLeft((problem) => fatal("request", problem)))

@@ -1,0 +1,32 @@
+import type { Command } from "./command.js"
+import { pollCommand } from "./poll.js"
+
+interface Entry {
+  readonly summary: string
+  /** Each command loads only its own code. */
+  readonly load: () => Promise<Command>
+}
+
+export const commands: Readonly<Record<string, Entry>> = {
+  wait: {
+    summary: "Poll until the condition holds. The deadline is a failure.",
+    load: async () => pollCommand("wait")
+  },
+  watch: {
+    summary: "Poll for a duration, and print what is seen as JSON lines.",
+    load: async () => pollCommand("watch")
+  },
+  job: {
+    summary: "Submit a long-running operation, follow it, and print its result.",
+    load: async () => pollCommand("job")
+  },
+  run: { summary: "Run the polls in a YAML or JSON file.", load: async () => (await import("./run.js")).run },
+  explain: {
+    summary: "Show when a wait, watch or job would poll. Sends nothing.",
+    load: async () => (await import("./explain.js")).explain
+  },
+  demo: {
+    summary: "Poll a built-in flaky build server on loopback.",
+    load: async () => (await import("./demo.js")).demo
+  }
+}

@@ -1,0 +1,89 @@
+/** Runs polls side by side, prints what they report, and gives the exit code. */
+import { isUtf8 } from "node:buffer"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type { Scope } from "effect/Scope"
+import type { Answer } from "../http/Answer.js"
+import { plural, printable } from "../internal/text.js"
+import { formatMillis } from "../internal/time.js"
+import { makeHost } from "../spec/host.js"
+import { gateOf, type Limits } from "../spec/limits.js"
+import { format, type Line, type ResultLine } from "../spec/lines.js"
+import type { Invalid } from "../spec/option.js"
+import type { Poll } from "../spec/poll.js"
+import { prepare, type Task } from "../spec/task.js"
+import { exitCodes } from "./command.js"
+import { lost, print } from "./output.js"
+import { progress } from "./progress.js"
+
+export interface Performance {
+  readonly polls: ReadonlyArray<{ readonly name?: string; readonly poll: Poll }>
+  readonly limits: Limits
+  /** What goes to stdout: JSON lines, or the final body. */
+  readonly prints: "lines" | "body" | "nothing"
+  /** A closed pipe is the end, as for a watch. */
+  readonly untilClosed?: boolean | undefined
+  readonly any?: boolean | undefined
+}
+
+/** Text goes as UTF-8, and bytes that are not text as they came. A terminal gets no control characters. */
+const bodyOf = ({ text, bytes, headers }: Answer): string | Uint8Array => {
+  if (process.stdout.isTTY) return text.replace(/[^\t\r\n]+|\r(?!\n)/g, printable).replace(/(?<=[^\n])$/, "\n")
+  const isText =
+    /^text\/|charset=|json|xml/i.test(headers["content-type"] ?? "") ||
+    /^(\xff\xfe|\xfe\xff)/.test(String.fromCharCode(...bytes.slice(0, 2)))
+  return isText || isUtf8(bytes) ? text : bytes
+}
+
+const announce = ({ outcome, error, attempts, elapsedMs, name, target }: ResultLine): Effect.Effect<void> =>
+  Effect.annotateLogs(
+    error === undefined
+      ? Effect.logInfo(`Done after ${formatMillis(elapsedMs)} and ${plural(attempts, "attempt")}`)
+      : Effect.logError(error),
+    { poll: name === undefined ? target : `${name} (${target})`, outcome }
+  )
+
+export const perform = ({
+  polls,
+  limits,
+  prints,
+  untilClosed,
+  any
+}: Performance): Effect.Effect<number, Invalid, Scope> =>
+  Effect.gen(function* () {
+    const host = yield* makeHost({ env: process.env })
+    const prepared = yield* Effect.forEach(polls, ({ name, poll }) =>
+      Effect.map(prepare(poll, host), (tasks) => tasks.map((task) => ({ name, task })))
+    )
+    const tasks = prepared.flat()
+    const gate = yield* gateOf(limits)
+    const listenerFor = yield* progress
+    let won = false
+
+    // What was not printed must not count as delivered, so the poll stops before its checkpoint moves.
+    const send = (data: string | Uint8Array): Effect.Effect<void> =>
+      Effect.flatMap(print(data), (sent) =>
+        sent || (lost === "closed" && !untilClosed) ? Effect.void : Effect.interrupt
+      )
+    const onLine = (line: Line): Effect.Effect<void> => {
+      const printed = prints === "lines" ? send(`${format(line)}\n`) : Effect.void
+      const expected = line.type === "result" && line.outcome === "interrupted" && (won || lost !== undefined)
+      return line.type === "result" && !expected ? Effect.zipRight(printed, announce(line)) : printed
+    }
+    const onDone = prints === "body" ? (answer: Answer) => send(bodyOf(answer)) : undefined
+
+    const one = ({ name, task }: { name: string | undefined; task: Task }, at: number): Effect.Effect<number> => {
+      const index = tasks.length > 1 ? at : undefined
+      const onEvent = listenerFor(task, name ?? task.label)
+      return Effect.flatMap(task.run({ name, index, gate, onEvent, onLine, onDone }), ({ outcome }) => {
+        won ||= any === true && outcome === "done"
+        if (won) return Effect.interrupt
+        return Effect.succeed(exitCodes[outcome])
+      })
+    }
+    const ended = yield* Effect.exit(Effect.forEach(tasks, one, { concurrency: "unbounded" }))
+    if (lost instanceof Error)
+      return yield* Effect.as(Effect.logError(`Cannot write to stdout: ${lost.message}`), exitCodes.fatal)
+    if (Exit.isSuccess(ended)) return ended.value.find((code) => code !== 0) ?? 0
+    return won || lost === "closed" ? 0 : yield* Effect.failCause(ended.cause)
+  })

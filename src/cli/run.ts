@@ -1,0 +1,35 @@
+/** `poller run FILE`. */
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import { printable } from "../internal/text.js"
+import { loadFile } from "../spec/file.js"
+import { Limits } from "../spec/limits.js"
+import { invalid, option, read } from "../spec/option.js"
+import { groups, Options } from "../spec/options.js"
+import * as Value from "../spec/values.js"
+import type { Command } from "./command.js"
+import { perform } from "./perform.js"
+import { Printing, sharedGroups } from "./poll.js"
+
+export const Choice = Schema.Struct({
+  profile: option(Value.Name, { value: "NAME", help: "Lay this profile of the file over its defaults." })
+})
+
+export const run: Command = {
+  usage: "FILE [FLAGS]   (a flag applies to every poll that takes it, and beats the file)",
+  examples: ["poller run polls.yaml", "poller run polls.yaml --profile ci --timeout 2m"],
+  groups: { File: Choice.fields, ...groups, ...sharedGroups },
+  run: (args) =>
+    Effect.gen(function* () {
+      const [path, ...extra] = [...args.words, ...args.rest]
+      if (path === undefined || extra.length > 0) return yield* invalid("run", "needs one file; see poller run --help")
+      const { profile } = yield* read(Choice, ...args.sources(Choice.fields))
+      const { any } = yield* read(Printing, ...args.sources(Printing.fields))
+      const given = yield* read(Limits, ...args.sources(Limits.fields))
+      const [env, flags] = args.sources(Options.fields)
+      const { polls, limits } = yield* loadFile(path, { profile, env, flags })
+      if (polls.length === 0) return yield* invalid(printable(path), "has no polls; they go under the key polls")
+      const untilClosed = polls.every(({ poll }) => poll.kind === "watch")
+      return yield* perform({ polls, limits: { ...limits, ...given }, prints: "lines", any, untilClosed })
+    })
+}

@@ -1,0 +1,66 @@
+/** Puts a failure into the command's words: the condition that did not hold, and the flag that would help. */
+import * as Cause from "effect/Cause"
+import * as Option from "effect/Option"
+import type { Answer } from "../http/Answer.js"
+import { HttpError } from "../http/HttpError.js"
+import type { Status } from "../http/job.js"
+import type { Fault, PollError } from "../PollError.js"
+import type { Poll } from "./poll.js"
+import type { Rules } from "./rules.js"
+
+export type Ending = PollError<unknown, Status>
+
+export const answerIn = ({ cause }: Fault<unknown>): Answer | undefined =>
+  cause instanceof HttpError ? cause.answer : undefined
+
+/** A retryable failure's sentence. */
+export const aboutFailure = (error: Fault<unknown>): string =>
+  Cause.isTimeoutException(error.cause) ? `${error.message} (--request-timeout)` : error.message
+
+const forStatus = (status: number): string | undefined => {
+  if (status === 401 || status === 403)
+    return "Check the credentials, which go only to the URL's origin and to --trust-origin"
+  if (status === 407) return "Give the proxy's credentials in --proxy"
+  return `If ${status} means "not yet", add --retry-status ${status}; to judge it by --until, add --accept-status ${status}`
+}
+
+const forFatal = ({ message, cause }: Fault<unknown>): string | undefined => {
+  if (message.includes("may have been submitted")) return "If the API takes --idempotency-key, that makes a repeat safe"
+  if (message.includes("larger than the limit") && !message.startsWith("Cannot")) return "Raise --max-body"
+  if (!(cause instanceof HttpError)) return undefined
+  switch (cause.reason) {
+    case "status":
+      return cause.answer && forStatus(cause.answer.status)
+    case "certificate":
+      return message.includes("client certificate")
+        ? "Give one with --cert and --key"
+        : "Trust its authority with --cacert, or skip the check with -k"
+    case "too-large":
+      return "Raise --max-body"
+    case "redirect":
+      return "--no-redirects takes a 3xx as a reading"
+    case "nothing-to-follow":
+      return `Say where to poll with --poll-url, as in --poll-url '"/jobs/" + string(body.id)'`
+    default:
+      return undefined
+  }
+}
+
+const flagFor = (error: Ending, { kind }: Poll): string | undefined => {
+  if (error._tag === "Fatal") return forFatal(error)
+  if (error._tag === "Rejected") return undefined
+  const failure = Option.getOrUndefined(error.lastFailure)
+  const slow = Cause.isTimeoutException(failure?.cause) ? "--request-timeout limits one attempt, and " : ""
+  if (error._tag === "TimedOut") return `${slow}${kind === "watch" ? "--for" : "--timeout"} sets the deadline`
+  return `${slow}${error.limit === "maxRetries" ? "--max-retries" : "--max-attempts"} sets this limit`
+}
+
+export const aboutEnding = (error: Ending, poll: Poll, rules: Rules): string => {
+  const last = error._tag === "Fatal" ? undefined : Option.getOrUndefined(error.lastReading)
+  const held = last?.state === "done" ? "The condition held, but not for as long as --hold" : undefined
+  const why = held ?? (last && rules.why(last.answer))
+  const isRejected = error._tag === "Rejected"
+  // A job that its status words have failed says so itself.
+  const reasons = [isRejected && why?.startsWith("--until") ? undefined : why, flagFor(error, poll)]
+  return [error.message, ...reasons].filter((part) => part !== undefined).join(". ")
+}

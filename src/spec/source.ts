@@ -1,0 +1,68 @@
+/** The probe for a target of `wait` or `watch`: a URL, a command or a file. */
+import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as HttpProbe from "../HttpProbe.js"
+import { Answer } from "../http/Answer.js"
+import { Secrets } from "../http/secrets.js"
+import { describe } from "../internal/text.js"
+import * as NodeProbe from "../node/NodeProbe.js"
+import type { Probe } from "../Probe.js"
+import type { Invalid } from "./option.js"
+import { type Request, urlOf } from "./request.js"
+import type { Rules } from "./rules.js"
+import type { Setup } from "./setup.js"
+
+export type Source = Probe<Answer, unknown, HttpClient>
+
+const nowhere = new URL("about:blank")
+
+/** What something other than a server said, in the shape that expressions and lines read. Status 0 is ready. */
+export class LocalAnswer extends Answer {
+  constructor(
+    status: number,
+    bytes: Uint8Array,
+    private readonly summary: () => string
+  ) {
+    super(status, {}, bytes, nowhere, new Secrets())
+  }
+
+  override get ready(): boolean {
+    return this.status === 0
+  }
+
+  override toString(): string {
+    return this.summary()
+  }
+}
+
+const local = (probe: Probe<NodeProbe.Output>): Source => ({
+  run: (attempt) =>
+    Effect.map(probe.run(attempt), ({ value, summary = () => describe(value.text) }) => ({
+      value: new LocalAnswer(value.status, value.bytes, summary),
+      summary
+    }))
+})
+
+/** A target with its variables filled in. A command is left to its shell, for which a variable is never code. */
+export const fillTarget = (setup: Setup, target: string): Either.Either<string, Invalid> => {
+  const { kind } = setup.poll
+  if (kind === "job" || !/^(command|file):/.test(target)) return urlOf(setup, kind, target)
+  if (/^\w+:\s*$/.test(target)) return Either.left(setup.invalid(kind, `${target.trim()} has nothing after it`))
+  return target.startsWith("file:") ? setup.fill(kind, target, "text") : Either.right(target)
+}
+
+/** Unlike `encodeURIComponent`, this takes a lone surrogate. */
+const encoded = (text: string): string => encodeURIComponent(Buffer.from(text).toString())
+
+export const sourceOf = ({ poll: { options } }: Setup, target: string, request: Request, rules: Rules): Source => {
+  const limit = options.maxBody
+  if (target.startsWith("command:")) return local(NodeProbe.command(target.slice(8), { maxOutput: limit }))
+  if (target.startsWith("file:"))
+    return local(NodeProbe.file(target.replace(/^file:(\/\/(?=\/))?/, ""), { maxSize: limit }))
+  const at = (cursor = options.startCursor ?? ""): string => target.replaceAll("{cursor}", encoded(cursor))
+  return HttpProbe.answer(target.includes("{cursor}") ? at : target, {
+    ...request,
+    nextUrl: rules.has("nextUrl") ? (answer) => rules.text("nextUrl", answer) : undefined
+  })
+}

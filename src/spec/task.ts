@@ -1,0 +1,72 @@
+/** Makes a poll ready to run. Every mistake in it is found here, before any request. */
+import * as Array from "effect/Array"
+import * as Effect from "effect/Effect"
+import type { Scope } from "effect/Scope"
+import type { Host } from "./host.js"
+import type { ResultLine } from "./lines.js"
+import { connect, transportOf } from "./network.js"
+import type { Invalid, Kind } from "./option.js"
+import type { Poll } from "./poll.js"
+import { Rules } from "./rules.js"
+import { type Hooks, run } from "./run.js"
+import { job, type MakeRunners, wait } from "./runners.js"
+import { Setup } from "./setup.js"
+import { type Timing, timingOf } from "./timing.js"
+import { labelOf } from "./variables.js"
+
+export type { Hooks }
+
+/** One target of a poll. */
+export interface Task {
+  readonly poll: Poll
+  /** The target, with its secrets hidden. */
+  readonly label: string
+  readonly timing: Timing
+  readonly rules: Rules
+  /** Never fails: the result line says how it ended. An interrupted run reports one too, to `onLine`. */
+  readonly run: (hooks: Hooks) => Effect.Effect<ResultLine>
+}
+
+const load = Effect.promise
+
+/** What few polls need is loaded only for them, so that the command starts quickly. */
+const makers: Readonly<Record<Kind, Effect.Effect<MakeRunners>>> = {
+  wait: Effect.succeed(wait),
+  job: Effect.succeed(job),
+  watch: load(async () => (await import("./watch.js")).watch),
+  ready: Effect.succeed((setup) => setup.invalid("ready", "is not available"))
+}
+
+/** A task for each target, in order. The scope holds their connections, listeners and locks. */
+export const prepare = (poll: Poll, host: Host): Effect.Effect<ReadonlyArray<Task>, Invalid, Scope> =>
+  Effect.gen(function* () {
+    const { state, notify, wakeSse, wakeWs, wakeWebhook } = poll.options
+    const setup = new Setup(poll, host)
+    const rules = yield* Rules.compile(setup)
+    const timing = yield* timingOf(setup, rules)
+    const runners = yield* (yield* makers[poll.kind])(setup, rules)
+    const transport = yield* transportOf(setup)
+    const network = yield* connect(setup, transport)
+    const notifier =
+      notify === undefined
+        ? undefined
+        : yield* (yield* load(() => import("./notify.js"))).notifierOf(setup, notify, transport)
+    const wake =
+      (wakeSse ?? wakeWs ?? wakeWebhook) === undefined
+        ? undefined
+        : yield* (yield* load(() => import("./wake.js"))).wakeOf(setup, network)
+
+    return yield* Effect.forEach(Array.zip(runners, poll.targets), ([runner, target], index) =>
+      Effect.gen(function* () {
+        const store =
+          state === undefined
+            ? undefined
+            : yield* (yield* load(() => import("./state.js"))).storeOf(setup, state, runner, index)
+        const parts = { poll, label: labelOf(target), timing, rules }
+        return {
+          ...parts,
+          run: (hooks: Hooks) => run({ ...parts, runner, network, notifier }, { store, wake, ...hooks })
+        }
+      })
+    )
+  })

@@ -1,0 +1,112 @@
+/** A watch: its readings, or as a feed its items. */
+import { createHash } from "node:crypto"
+import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
+import * as Feed from "../Feed.js"
+import type { Answer } from "../http/Answer.js"
+import type { HttpFailure } from "../http/HttpError.js"
+import type { Status } from "../http/job.js"
+import { stringifyJson } from "../http/json.js"
+import { revise } from "../internal/revise.js"
+import { plural } from "../internal/text.js"
+import { Rejected } from "../PollError.js"
+import * as Poller from "../Poller.js"
+import type { Probe } from "../Probe.js"
+import type { Ending } from "./advice.js"
+import { masker } from "./lines.js"
+import { requestOf } from "./request.js"
+import type { Rules } from "./rules.js"
+import type { MakeRunners, Printer } from "./runners.js"
+import { fillTarget, type Source, sourceOf } from "./source.js"
+import { same } from "./timing.js"
+
+interface Page extends Status {
+  readonly items: ReadonlyArray<{ readonly id: string; readonly item: unknown }>
+  readonly cursor: string | undefined
+}
+
+type Pages = Probe<Page, unknown, HttpClient>
+
+/** A long id is kept as its hash, so that the ids' memory is bounded. */
+const keyOf = (id: unknown): string => {
+  const text = stringifyJson(id)
+  return text.length > 64 ? createHash("sha256").update(text).digest("base64") : text
+}
+
+const pageOf = (rules: Rules, answer: Answer, cursor: string): Either.Either<Page, HttpFailure> =>
+  Either.gen(function* () {
+    const status = yield* rules.judge(answer, false)
+    const list = yield* rules.items(answer)
+    const mask = list.length > 0 ? masker(answer) : undefined
+    const items: Array<Page["items"][number]> = []
+    for (const item of list) {
+      // An item with no id is known by its content, so that it is neither lost nor repeated.
+      const id = rules.has("id") ? keyOf((yield* rules.value("id", answer, { item })) ?? [item]) : ""
+      items.push({ id, item: mask?.(item) })
+    }
+    return { ...status, items, cursor: yield* rules.text("cursor", answer, { item: list.at(-1), cursor }) }
+  })
+
+const pagesOf = (source: Source, rules: Rules, start = ""): Pages => ({
+  run: (attempt) =>
+    Effect.flatMap(source.run(attempt), (reading) =>
+      Either.mapBoth(pageOf(rules, reading.value, attempt.cursor ?? start), {
+        onRight: (page) => ({ ...reading, value: page, cursor: page.cursor ?? reading.cursor }),
+        onLeft: (error) => revise(error, { retryAfter: reading.retryAfter })
+      })
+    )
+})
+
+/** `--until` ends a watch early, and `--fail-if` rejects it. */
+const readings = (
+  pages: Pages,
+  options: Poller.Options<Status>,
+  print: Printer,
+  changes = false
+): Effect.Effect<void, Ending, HttpClient> => {
+  let last: Answer | undefined
+  return Stream.runForEachWhile(Poller.watch(pages, options), (seen) =>
+    Effect.gen(function* () {
+      if (seen._tag === "Failure") return true
+      const { value, attempts, retries, elapsed } = seen
+      if (!(changes && last && same(last, value.answer))) yield* print.reading(value.answer)
+      last = value.answer
+      if (value.state === "pending") return true
+      yield* options.store?.clear ?? Effect.void
+      if (value.state === "done") return false
+      const message = `Rejected after ${plural(attempts, "attempt")}; last reading: ${value.answer}`
+      return yield* new Rejected({
+        message,
+        attempts,
+        retries,
+        elapsed,
+        lastReading: Option.some(value),
+        lastFailure: Option.none()
+      })
+    })
+  )
+}
+
+export const watch: MakeRunners = (setup, rules) =>
+  Effect.gen(function* () {
+    const { targets, options } = setup.poll
+    const filled = yield* Either.all(targets.map((target) => fillTarget(setup, target)))
+    const request = yield* requestOf(setup)
+    return filled.map((target) => ({
+      identity: [target, request.method, request.body, options.items, options.id, options.cursor, options.nextUrl],
+      run: (timing, print) => {
+        const pages = pagesOf(sourceOf(setup, target, request, rules), rules, options.startCursor)
+        if (!rules.has("items")) return readings(pages, timing, print, options.changes)
+        const feed = Feed.watch(pages, {
+          ...timing,
+          items: (page) => page.items,
+          id: rules.has("id") ? ({ id }) => id : undefined,
+          start: rules.has("cursor") ? (options.startCursor ?? "") : undefined
+        })
+        return Stream.runForEach(feed, ({ item }) => print.item(item))
+      }
+    }))
+  })

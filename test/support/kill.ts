@@ -1,0 +1,138 @@
+/** Kills the built command at seeded random points, and throws if a promise of `--state` is broken. */
+import assert from "node:assert/strict"
+import { spawn } from "node:child_process"
+import { once } from "node:events"
+import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs"
+import http from "node:http"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+import { setTimeout as sleep } from "node:timers/promises"
+import { Effect, Either, Random } from "effect"
+import { decode } from "../../src/Checkpoint.js"
+
+const bin = join(import.meta.dirname, "../../dist/bin/poller.js")
+
+/** Gives `body` a server, a state file and a way to run the command on them. `answer` gives [status, body, headers]. */
+const withRig = async (seed, answer, body) => {
+  const generator = Random.make(seed)
+  const random = (below) => Effect.runSync(generator.nextIntBetween(0, below))
+  const folder = mkdtempSync(join(tmpdir(), "poller-kill-"))
+  const state = join(folder, "state")
+  const server = http.createServer((request, response) => {
+    const [status, json, headers] = answer(new URL(request.url, "http://server"), request.headers)
+    response.writeHead(status, headers).end(JSON.stringify(json))
+  })
+  await once(server.listen(0, "127.0.0.1"), "listening")
+  let deadline: number | null | undefined
+  let startup = 300
+
+  /** With `within`, the kill comes up to 20 ms after one of that many first requests, or during the start. */
+  const run = async ([command, path, ...flags], within) => {
+    const url = `http://127.0.0.1:${server.address().port}${path}`
+    const args = [bin, command, url, "--state", state, "--interval", "5ms", ...flags]
+    const child = spawn(process.execPath, args, { cwd: folder, env: {}, timeout: 50_000 })
+    const started = performance.now()
+    const [nth, fraction] = within ? [random(within + 1), random(1000) / 1000] : []
+    const kill = (millis) => setTimeout(() => child.kill("SIGKILL"), millis)
+    let requests = 0
+    const count = () => {
+      if (++requests === 1) startup = performance.now() - started
+      if (requests === nth) kill(20 * fraction)
+    }
+    server.on("request", count)
+    if (nth === 0) kill(startup * (0.8 + 0.2 * fraction))
+    const read = async (stream) => Buffer.concat(await stream.toArray()).toString()
+    const [stdout, stderr, [code, signal]] = await Promise.all([
+      read(child.stdout),
+      read(child.stderr),
+      once(child, "close")
+    ])
+    server.off("request", count)
+    const killed = signal === "SIGKILL"
+    const saved = existsSync(state) ? Either.getOrThrow(decode(JSON.parse(readFileSync(state, "utf8")))) : undefined
+    if (saved) assert.equal(saved.deadlineAt, deadline ?? saved.deadlineAt, "the deadline moved")
+    deadline = saved?.deadlineAt
+    return { code, killed, stdout, stderr, saved, requests }
+  }
+
+  try {
+    return await body(run, folder)
+  } finally {
+    server.close().closeAllConnections()
+    rmSync(folder, { recursive: true, force: true })
+  }
+}
+
+/** An endless feed whose pages overlap. No item may be skipped. */
+export const killFeed = (seed, kills) => {
+  const page = ({ searchParams }) => {
+    const after = Number(searchParams.get("after"))
+    return [200, { items: [after, after + 1, after + 2], next: after + 2 }]
+  }
+  const watch = ["watch", "/?after={cursor}", "--items", "body.items", "--id", "item", "--cursor", "body.next"]
+  return withRig(seed, page, async (run) => {
+    const tally = { kills, items: 0, repeats: 0 }
+    for (let kill = 0; kill < kills; kill++) {
+      const { killed, stdout, stderr, saved } = await run([...watch, "--for", "1h"], 5)
+      assert.ok(killed, stderr)
+      for (const line of stdout.split("\n").slice(0, -1)) {
+        const { item } = JSON.parse(line)
+        assert.ok(item <= tally.items, `item ${tally.items} was lost`)
+        tally[item === tally.items ? "items" : "repeats"]++
+      }
+      assert.ok(Number(saved?.cursor ?? -1) < tally.items, "the cursor is past what was printed")
+    }
+    return tally
+  })
+}
+
+/** One job, killed up to three times. Its result must arrive, unless a submit without a key is reported as unsure. */
+export const killJob = (seed, { keyed }) => {
+  const jobs = new Set()
+  let polls = 0
+  const answer = ({ pathname }, headers) => {
+    if (pathname === "/result") return [200, "the report"]
+    if (pathname === "/monitor") return [200, { status: ++polls > 1 ? "Succeeded" : "Running" }]
+    jobs.add(headers["idempotency-key"] ?? jobs.size)
+    return [202, {}, { "operation-location": "/monitor", location: "/result" }]
+  }
+  const toFile = seed % 2 === 0
+  const job = ["job", "/submit", ...(keyed ? ["--idempotency-key", "auto"] : []), ...(toFile ? ["-o", "out"] : [])]
+  return withRig(seed, answer, async (run, folder) => {
+    const out = join(folder, "out")
+    for (let kills = 0; ; ) {
+      const { code, killed, stdout, stderr, saved } = await run(job, kills < 3 && 4)
+      if (killed) kills++
+      assert.ok(jobs.size <= 1, "the job was submitted twice")
+      const result = (toFile ? existsSync(out) && readFileSync(out, "utf8") : stdout.trim()) || undefined
+      if (result !== undefined || code === 0) {
+        assert.equal(result, '"the report"')
+        if (saved === undefined) return { kills, done: 1, unsure: 0 }
+      }
+      if (killed) continue
+      assert.ok(!keyed && code === 3 && stderr.includes("may have been submitted"), stderr)
+      return { kills, done: 0, unsure: 1 }
+    }
+  })
+}
+
+/** A wait that is killed, and left until its deadline has passed, must then time out without a request. */
+export const killWait = (seed) =>
+  withRig(
+    seed,
+    () => [202, {}],
+    async (run) => {
+      const wait = ["wait", "/", "--timeout", "2s"]
+      for (let kills = 1; ; kills++) {
+        const { killed, code, stderr, saved } = await run(wait, 3)
+        if (saved === undefined && killed) continue
+        // A machine so slow that the deadline came before the kill.
+        if (saved?.ended) return { kills: kills - 1 }
+        assert.ok(killed, `exit ${code}: ${stderr}`)
+        await sleep(saved.deadlineAt - Date.now() + 10)
+        const last = await run(wait)
+        assert.deepEqual([last.code, last.requests], [124, 0], last.stderr)
+        return { kills }
+      }
+    }
+  )

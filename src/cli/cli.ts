@@ -44,7 +44,7 @@ const complain = (cause: Cause.Cause<Invalid>): Effect.Effect<number> => {
   })
 }
 
-const exported = <A, E>(program: Effect.Effect<A, E>): Effect.Effect<A, E | Invalid> =>
+const exported = <A, E>(program: Effect.Effect<A, E>): Effect.Effect<A, E> =>
   Object.keys(process.env).some((name) => name.startsWith("OTEL_"))
     ? Effect.flatMap(
         Effect.promise(() => import("./otlp.js")),

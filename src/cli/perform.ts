@@ -1,7 +1,6 @@
 /** Runs polls side by side, prints what they report, and gives the exit code. */
 import { isUtf8 } from "node:buffer"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import type { Scope } from "effect/Scope"
 import type { Answer } from "../http/Answer.js"
 import { plural, printable } from "../internal/text.js"
@@ -58,32 +57,34 @@ export const perform = ({
     const tasks = prepared.flat()
     const gate = yield* gateOf(limits)
     const listenerFor = yield* progress
-    let won = false
+    // Opens when the other polls need not go on: one is done under `any`, or stdout is gone.
+    const enough = yield* Effect.makeLatch()
+    let cutShort = false
+    const stop = Effect.suspend(() => {
+      cutShort = true
+      return Effect.zipRight(enough.open, Effect.interrupt)
+    })
 
     // What was not printed must not count as delivered, so the poll stops before its checkpoint moves.
     const send = (data: string | Uint8Array): Effect.Effect<void> =>
-      Effect.flatMap(print(data), (sent) =>
-        sent || (lost === "closed" && !untilClosed) ? Effect.void : Effect.interrupt
-      )
+      Effect.flatMap(print(data), (sent) => (sent || (lost === "closed" && !untilClosed) ? Effect.void : stop))
     const onLine = (line: Line): Effect.Effect<void> => {
       const printed = prints === "lines" ? send(`${format(line)}\n`) : Effect.void
-      const expected = line.type === "result" && line.outcome === "interrupted" && (won || lost !== undefined)
-      return line.type === "result" && !expected ? Effect.zipRight(printed, announce(line)) : printed
+      const isNews = line.type === "result" && !(cutShort && line.outcome === "interrupted")
+      return isNews ? Effect.zipRight(printed, announce(line)) : printed
     }
     const onDone = prints === "body" ? (answer: Answer) => send(bodyOf(answer)) : undefined
 
-    const one = ({ name, task }: { name: string | undefined; task: Task }, at: number): Effect.Effect<number> => {
+    const one = ({ name, task }: (typeof tasks)[number], at: number): Effect.Effect<number> => {
       const index = tasks.length > 1 ? at : undefined
       const onEvent = listenerFor(task, name ?? task.label)
-      return Effect.flatMap(task.run({ name, index, gate, onEvent, onLine, onDone }), ({ outcome }) => {
-        won ||= any === true && outcome === "done"
-        if (won) return Effect.interrupt
-        return Effect.succeed(exitCodes[outcome])
-      })
+      return Effect.flatMap(task.run({ name, index, gate, onEvent, onLine, onDone }), ({ outcome }) =>
+        any && outcome === "done" ? stop : Effect.succeed(exitCodes[outcome])
+      )
     }
-    const ended = yield* Effect.exit(Effect.forEach(tasks, one, { concurrency: "unbounded" }))
-    if (lost instanceof Error)
-      return yield* Effect.as(Effect.logError(`Cannot write to stdout: ${lost.message}`), exitCodes.fatal)
-    if (Exit.isSuccess(ended)) return ended.value.find((code) => code !== 0) ?? 0
-    return won || lost === "closed" ? 0 : yield* Effect.failCause(ended.cause)
+    const all = Effect.forEach(tasks, one, { concurrency: "unbounded" })
+    const codes = yield* Effect.race(all, Effect.as(enough.await, []))
+    if (!(lost instanceof Error)) return codes.find((code) => code !== 0) ?? 0
+    yield* Effect.logError(`Cannot write to stdout: ${lost.message}`)
+    return exitCodes.fatal
   })

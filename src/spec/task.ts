@@ -5,6 +5,7 @@ import type { Scope } from "effect/Scope"
 import type { Host } from "./host.js"
 import type { ResultLine } from "./lines.js"
 import { connect, transportOf } from "./network.js"
+import type { Notifier } from "./notify.js"
 import type { Invalid, Kind } from "./option.js"
 import type { Poll } from "./poll.js"
 import { Rules } from "./rules.js"
@@ -23,6 +24,10 @@ export interface Task {
   readonly label: string
   readonly timing: Timing
   readonly rules: Rules
+  /** The poll's own push sources. */
+  readonly wake: Hooks["wake"]
+  /** For a result whose notice a crash cut short. `run` sends its own. */
+  readonly notifier: Notifier | undefined
   /** Never fails: the result line says how it ended. An interrupted run reports one too, to `onLine`. */
   readonly run: (hooks: Hooks) => Effect.Effect<ResultLine>
 }
@@ -62,10 +67,10 @@ export const prepare = (poll: Poll, host: Host): Effect.Effect<ReadonlyArray<Tas
           state === undefined
             ? undefined
             : yield* (yield* load(() => import("./state.js"))).storeOf(setup, state, runner, index)
-        const parts = { poll, label: labelOf(target), timing, rules }
+        const parts = { poll, label: labelOf(target), timing, rules, wake, notifier }
         return {
           ...parts,
-          run: (hooks: Hooks) => run({ ...parts, runner, network, notifier }, { store, wake, ...hooks })
+          run: (hooks: Hooks) => run({ ...parts, runner, network }, { store, wake, ...hooks })
         }
       })
     )

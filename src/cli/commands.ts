@@ -21,6 +21,10 @@ export const commands: Readonly<Record<string, Entry>> = {
     load: async () => pollCommand("job")
   },
   run: { summary: "Run the polls in a YAML or JSON file.", load: async () => (await import("./run.js")).run },
+  serve: {
+    summary: "Run polls durably, with an HTTP API and a status page.",
+    load: async () => (await import("./serve.js")).serve
+  },
   explain: {
     summary: "Show when a wait, watch or job would poll. Sends nothing.",
     load: async () => (await import("./explain.js")).explain

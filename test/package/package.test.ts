@@ -13,7 +13,7 @@ import { done, reply, running, serve } from "../support/server.js"
 import { compile, root, typeErrors } from "../support/types.js"
 import { app, copy, install, manifest, pack, run, unpack } from "./install.js"
 
-const slow = { timeout: 600_000 }
+const slow = { timeout: 900_000 }
 const browser = installed("chromium")
 const everything = Boolean(process.env.POLLER_TEST_ALL)
 if (!everything) console.warn("Skipping the installs from the npm registry. POLLER_TEST_ALL=1 runs them.")
@@ -65,6 +65,12 @@ const expectToTypeCheck = (folder, names = Object.keys(results)) => {
   expect(typeErrors(program, (path) => files.includes(path) || path.includes("/effect-poller/dist/"))).toEqual([])
 }
 
+const expectCommandToRun = async (command) => {
+  const server = await builds()
+  const flags = ["--until", 'body.state == "done"', "--interval", "5ms", "--backoff", "5ms"]
+  expect(JSON.parse(await run(scratch(), command, "wait", server.url("/build"), ...flags))).toEqual({ state: "done" })
+}
+
 /** Both tools exit with a failure if they find a problem. */
 const tool = (name, ...args) => run(home, join(root, "node_modules/.bin", name), ...args)
 
@@ -80,6 +86,14 @@ describe("the tarball", slow, () => {
   it("runs every entry point", () => expectToRun(user))
 
   it("type-checks every entry point", () => expectToTypeCheck(user))
+
+  it("runs the command", () => expectCommandToRun(shipped(manifest.bin.poller)))
+
+  it("has the licences of the code that the command bundles", () => {
+    const notices = readFileSync(shipped("dist/bin/NOTICES.txt"), "utf8")
+    expect(notices).toMatch(/^effect \S+ \(MIT\)\n\nMIT License/m)
+    expect(notices).toMatch(/^undici \S+ \(MIT\)\n\nMIT License/m)
+  })
 
   it("depends on just what the library imports", () => {
     const imported = readdirSync(shipped("dist"), { recursive: true })
@@ -127,10 +141,13 @@ describe("in a browser", slow, () => {
 })
 
 describe.skipIf(!everything)("installed by npm", slow, () => {
+  const poller = (folder) => join(folder, "node_modules/.bin/poller")
+
   it("runs from the tarball, without the optional packages", async () => {
     const folder = app(scratch())
     await install(folder, "--omit=optional", tarball)
     await expectToRun(folder)
+    await expectCommandToRun(poller(folder))
   })
 
   it("runs from a git+file:// URL", async () => {
@@ -141,6 +158,7 @@ describe.skipIf(!everything)("installed by npm", slow, () => {
     await git("commit", "--no-gpg-sign", "--message", "Test")
     await install(folder, `git+${pathToFileURL(clone)}`)
     await expectToRun(folder)
+    await expectCommandToRun(poller(folder))
   })
 
   it("runs the Promise entry point in an app that uses Effect 4", async () => {

@@ -61,12 +61,14 @@ export const parse = (
       return [key, flag.alias ?? key].flatMap((name) => [[kebab(name), config] as const, [name, config] as const])
     })
   )
+  const negated = (name: string): boolean => name.startsWith("no-") && options[name.slice(3)]?.type === "boolean"
   const values: Record<string, unknown> = {}
   const words: Array<string> = []
   let rest: Array<string> | undefined
   for (const token of parseArgs({ args: [...argv], options, strict: false, tokens: true }).tokens) {
     if (token.kind === "option-terminator") rest = []
     else if (token.kind === "positional") (rest ?? words).push(token.value)
+    else if (negated(token.name)) values[camel(token.name.slice(3))] = false
     else {
       const refuse = (problem: string): Either.Either<never, Invalid> =>
         Either.left(invalid(snippet(token.rawName, 40), problem))

@@ -20,6 +20,10 @@ export const commands: Readonly<Record<string, Entry>> = {
     summary: "Submit a long-running operation, follow it, and print its result.",
     load: async () => pollCommand("job")
   },
+  ready: {
+    summary: "Wait for services, ports, files or commands, as wait-on does.",
+    load: async () => (await import("./ready.js")).ready
+  },
   run: { summary: "Run the polls in a YAML or JSON file.", load: async () => (await import("./run.js")).run },
   serve: {
     summary: "Run polls durably, with an HTTP API and a status page.",

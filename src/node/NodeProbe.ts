@@ -7,7 +7,7 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { decodeText } from "../http/charset.js"
 import { describe, plural, snippet } from "../internal/text.js"
-import { formatMillis, toCount, toMillis } from "../internal/time.js"
+import { formatMillis, longestTimer, toCount, toMillis } from "../internal/time.js"
 import { Fatal, Retryable } from "../PollError.js"
 import * as Probe from "../Probe.js"
 import { attempt, codeOf } from "./files.js"
@@ -129,27 +129,38 @@ const whyNot = (error: unknown): string => {
   return refusals[codes.includes("ECONNREFUSED") ? "ECONNREFUSED" : codeOf(error)] ?? describe(error)
 }
 
-const connects = (options: Net.NetConnectOpts): Probe.Probe<boolean> =>
+const connects = (options: Net.NetConnectOpts, timeout = Infinity): Probe.Probe<boolean> =>
   Probe.make(() =>
     Effect.acquireUseRelease(
       Effect.try({ try: () => Net.connect(options), catch: (error) => new Fatal({ message: describe(error) }) }),
       (socket) =>
         Effect.async<Probe.Reading<boolean>>((resume) => {
-          socket.on("connect", () => resume(Effect.succeed({ value: true, summary: () => "it accepts connections" })))
-          socket.on("error", (error) => resume(Effect.succeed({ value: false, summary: () => whyNot(error) })))
+          const read = (value: boolean, why: string): void => resume(Effect.succeed({ value, summary: () => why }))
+          socket.on("connect", () => read(true, "it accepts connections"))
+          socket.on("error", (error) => read(false, whyNot(error)))
+          // If this process was stalled, the connection may be there and only the news of it late.
+          const giveUp = (): unknown => setImmediate(read, false, `no connection within ${formatMillis(timeout)}`)
+          if (timeout <= longestTimer) socket.setTimeout(Math.max(timeout, 1), giveUp)
         }),
       (socket) => Effect.sync(() => socket.destroy())
     )
   )
 
 /**
- * Whether a TCP port accepts a connection, at any of the host's addresses.
+ * Whether a TCP port accepts a connection, at any address of `host` (default `localhost`). With a `timeout`, a port
+ * that stays silent so long reads as closed.
  *
  * @example
  * const listening = Poller.until(NodeProbe.tcp(5432), (open) => open)
  */
-export const tcp = (port: number, host = "localhost"): Probe.Probe<boolean> =>
-  connects({ host, port, autoSelectFamily: true })
+export const tcp = (
+  port: number,
+  options: { readonly host?: string | undefined; readonly timeout?: Duration.DurationInput | undefined } = {}
+): Probe.Probe<boolean> =>
+  connects(
+    { host: options.host ?? "localhost", port, autoSelectFamily: true },
+    toMillis("timeout", options.timeout ?? Infinity)
+  )
 
 /** Whether a Unix socket, or a named pipe on Windows, accepts a connection. */
 export const socket = (path: string): Probe.Probe<boolean> => connects({ path })

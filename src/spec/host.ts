@@ -43,6 +43,8 @@ export type Network = Context.Context<HttpClient | Dispatcher>
 export interface HostOptions {
   /** Fills `${NAME}`, and may name a proxy. */
   readonly env: Env
+  /** A `ready` poll accepts any certificate unless it says otherwise, as wait-on does. */
+  readonly trusting?: boolean | undefined
   /** Sees every HTTP request of the host's polls: each redirect, token, event stream and notice too. */
   readonly wrapClient?: ((client: HttpClient) => HttpClient) | undefined
 }

@@ -13,7 +13,8 @@ import type { Setup } from "./setup.js"
 
 const pem = (setup: Setup, key: "cacert" | "cert" | "key"): Effect.Effect<string | undefined, Invalid> => {
   const path = setup.poll.options[key]
-  if (path === undefined) return Effect.succeed(undefined)
+  // The text itself will do, as from an environment variable or wait-on's config.
+  if (path === undefined || path.includes("-----BEGIN ")) return Effect.succeed(path)
   const text = Effect.flatMap(readText(path, 4_000_000), (text) =>
     text === undefined ? cannot("read", path, "it does not exist") : Effect.succeed(text)
   )

@@ -70,6 +70,40 @@ const feed = {
   startCursor: option(Value.Text, { value: "TEXT", in: ["watch"], help: "The first cursor. Default: empty." })
 }
 
+const readyOnly = { in: ["ready"] } as const
+
+const readiness = {
+  reverse: option(Value.Switch, { ...readyOnly, short: "r", help: "Wait for the resources to be gone." }),
+  window: option(Value.Duration, {
+    ...readyOnly,
+    value,
+    short: "w",
+    help: "How long a file's size must stay the same. Default: 750ms."
+  }),
+  statusCodes: option(Value.Statuses, {
+    ...readyOnly,
+    value: "LIST",
+    help: "The statuses that mean ready, as in 200-499. Default: 2xx."
+  }),
+  httpTimeout: option(Value.Duration, {
+    ...readyOnly,
+    value,
+    help: "The limit on one HTTP check. Default: 0, for none."
+  }),
+  tcpTimeout: option(Value.Duration, { ...readyOnly, value, help: "The limit on one TCP check. Default: 300ms." }),
+  commandTimeout: option(Value.Duration, {
+    ...readyOnly,
+    value,
+    help: "The limit on one run of a command. Default: 0, for none."
+  }),
+  simultaneous: option(Value.count(1), {
+    ...readyOnly,
+    value: "N",
+    short: "s",
+    help: "Has no effect: a resource's checks never overlap."
+  })
+}
+
 const request = {
   method: option(Value.Name, {
     value: "METHOD",
@@ -93,13 +127,13 @@ const request = {
     help: "The body. @- reads standard input."
   }),
   nextUrl: expression("The URL of the next poll, from each reading.", ["wait", "watch"]),
-  noRedirects: option(Value.Switch, { help: "Take a 3xx as a reading." }),
+  noRedirects: option(Value.Switch, { in: kinds, help: "Take a 3xx as a reading." }),
   cookies: option(Value.Switch, { help: "Keep cookies between polls, in memory." }),
   maxBody: option(Value.Size, { value: "SIZE", help: "The limit on a decoded body. Default: 16MB." })
 }
 
 const credentials = {
-  user: option(Value.Name, { value: "USER:PASS", short: "u", fills: true, help: "Basic authentication." }),
+  user: option(Value.Name, { value: "USER:PASS", short: "u", in: kinds, fills: true, help: "Basic authentication." }),
   tokenCommand: option(Value.Name, { value: "CMD", local: true, help: "A shell command that prints a bearer token." }),
   oauthTokenUrl: option(Value.Name, { value: "URL", fills: true, help: "Get tokens here, by client credentials." }),
   oauthClientId: option(Value.Name, { value: "ID", fills: true, help: "The OAuth client." }),
@@ -111,6 +145,7 @@ const credentials = {
   oauthScope: option(Value.Name, { value: "SCOPE", help: "The scope to ask for." }),
   trustOrigin: option(Value.Names, {
     value: "ORIGIN",
+    in: kinds,
     repeat: "list",
     fills: true,
     help: "Another origin that may have the credentials and headers."
@@ -118,13 +153,18 @@ const credentials = {
 }
 
 const network = {
-  cacert: file("The authorities to trust, as PEM."),
-  cert: file("A client certificate, as PEM."),
-  key: file("Its private key, as PEM."),
-  insecure: option(Value.Switch, { short: "k", help: "Accept any server certificate." }),
+  cacert: file("The authorities to trust, as PEM.", { in: kinds }),
+  cert: file("A client certificate, as PEM.", { in: kinds }),
+  key: file("Its private key, as PEM.", { in: kinds }),
+  insecure: option(Value.Switch, { short: "k", in: kinds, help: "Accept any server certificate." }),
   http2: option(Value.Switch, { help: "Offer HTTP/2 to https servers." }),
   unixSocket: file("Connect to this socket, whatever the URL's host."),
-  proxy: option(Value.Name, { value: "URL", fills: true, help: "Default: HTTP_PROXY, HTTPS_PROXY and NO_PROXY." })
+  proxy: option(Value.Name, {
+    value: "URL",
+    in: kinds,
+    fills: true,
+    help: "Default: HTTP_PROXY, HTTPS_PROXY and NO_PROXY."
+  })
 }
 
 const push = {
@@ -146,6 +186,7 @@ export const groups = {
   "Pace (at most one)": pace,
   Jobs: job,
   "Changes and feeds": feed,
+  Readiness: readiness,
   Request: request,
   Credentials: credentials,
   Network: network,
@@ -159,6 +200,7 @@ export const Options = Schema.Struct({
   ...pace,
   ...job,
   ...feed,
+  ...readiness,
   ...request,
   ...credentials,
   ...network,

@@ -2,6 +2,7 @@
 import * as Array from "effect/Array"
 import * as Either from "effect/Either"
 import * as Predicate from "effect/Predicate"
+import * as Record from "effect/Record"
 import * as Schema from "effect/Schema"
 import { conflict } from "./conflicts.js"
 import { Limits } from "./limits.js"
@@ -61,6 +62,14 @@ export const forKind = (kind: Kind, source: Source): Source =>
 export const inherited = (kind: Kind, source: Source): Source =>
   only(forKind(kind, source), (name) => kind !== "watch" || name !== "timeout")
 
+/** As in wait-on, a bare number is milliseconds. */
+const inMillis = (source: Source): Source => ({
+  ...source,
+  values: Record.map(source.values, (value, name) =>
+    flagOf(name)?.value === "DURATION" && /^\d*\.?\d+$/.test(String(value)) ? `${value}ms` : value
+  )
+})
+
 /** Merges the sources, weakest first. Headers merge by name. */
 export const makePoll = (
   kind: Kind,
@@ -72,7 +81,7 @@ export const makePoll = (
     let options: Options = {}
     const json: Record<string, unknown> = { [kind]: targets.length > 1 ? targets : targets[0] }
     const origins = new Map<string, Source>()
-    for (const source of sources) {
+    for (const source of kind === "ready" ? sources.map(inMillis) : sources) {
       const values = yield* valuesOf(fields, source)
       for (const key of Object.keys(values)) {
         const flag = flagOf(key)

@@ -7,6 +7,7 @@ import * as Stream from "effect/Stream"
 import type { Answer } from "../http/Answer.js"
 import type { Destination } from "../http/download.js"
 import type { Status } from "../http/job.js"
+import type * as Transport from "../node/Transport.js"
 import * as Poller from "../Poller.js"
 import * as Probe from "../Probe.js"
 import type { Ending } from "./advice.js"
@@ -26,6 +27,8 @@ export interface Printer {
 export interface Runner {
   /** What makes it this poll and no other, for its state file. */
   readonly identity: ReadonlyArray<unknown>
+  /** Where its connections differ from the poll's. */
+  readonly transport?: Transport.Options
   readonly run: (options: Poller.Options<Status>, print: Printer) => Effect.Effect<unknown, Ending, HttpClient>
 }
 

@@ -39,7 +39,7 @@ const makers: Readonly<Record<Kind, Effect.Effect<MakeRunners>>> = {
   wait: Effect.succeed(wait),
   job: Effect.succeed(job),
   watch: load(async () => (await import("./watch.js")).watch),
-  ready: Effect.succeed((setup) => setup.invalid("ready", "is not available"))
+  ready: load(async () => (await import("./ready.js")).ready)
 }
 
 /** A task for each target, in order. The scope holds their connections, listeners and locks. */
@@ -67,10 +67,11 @@ export const prepare = (poll: Poll, host: Host): Effect.Effect<ReadonlyArray<Tas
           state === undefined
             ? undefined
             : yield* (yield* load(() => import("./state.js"))).storeOf(setup, state, runner, index)
+        const own = runner.transport && (yield* connect(setup, { ...transport, ...runner.transport }))
         const parts = { poll, label: labelOf(target), timing, rules, wake, notifier }
         return {
           ...parts,
-          run: (hooks: Hooks) => run({ ...parts, runner, network }, { store, wake, ...hooks })
+          run: (hooks: Hooks) => run({ ...parts, runner, network: own ?? network }, { store, wake, ...hooks })
         }
       })
     )

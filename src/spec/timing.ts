@@ -7,6 +7,7 @@ import * as History from "../node/History.js"
 import type * as Poller from "../Poller.js"
 import * as Schedule from "../Schedule.js"
 import type { Invalid } from "./option.js"
+import type { Options } from "./options.js"
 import type { Rules } from "./rules.js"
 import type { Setup } from "./setup.js"
 
@@ -20,7 +21,11 @@ export interface Timing extends Poller.Options<Status> {
 /** Whether the status and the body are the same. */
 export const same = (a: Answer, b: Answer): boolean => a.status === b.status && Buffer.compare(a.bytes, b.bytes) === 0
 
+/** `ready` keeps wait-on's time: a check every 250 ms, and no deadline. */
+export const readyPace = ({ interval = 250 }: Options): Schedule.Schedule<unknown> => Schedule.fixedRate(interval)
+
 const paceOf = (setup: Setup, rules: Rules): Effect.Effect<Pace, Invalid> => {
+  if (setup.poll.kind === "ready") return Effect.succeed(readyPace(setup.poll.options))
   const { interval = 5000, maxInterval, fixedRate, paceByProgress, history, budget } = setup.poll.options
   const percent = ({ answer }: Status): number | undefined => {
     const progress = rules.progress(answer)
@@ -46,7 +51,7 @@ export const timingOf = (setup: Setup, rules: Rules): Effect.Effect<Timing, Inva
     return {
       ...{ pace, delay, maxAttempts, maxRetries },
       backoff: Schedule.backoff({ base: options.backoff, max: options.maxBackoff }),
-      timeout: options.for ?? options.timeout ?? 600_000,
+      timeout: options.for ?? options.timeout ?? (setup.poll.kind === "ready" ? Infinity : 600_000),
       attemptTimeout: options.requestTimeout
     }
   })

@@ -183,6 +183,12 @@ describe("tcp and socket", () => {
     expect(await read(NodeProbe.socket(file()))).toEqual({ value: false, summary: "the socket file does not exist" })
   })
 
+  it("does not blame the port for a stall in this process", async () => {
+    const reading = read(NodeProbe.tcp((await serve({})).port, { host: "127.0.0.1", timeout: 20 }))
+    process.nextTick(() => execFileSync("sleep", ["0.1"]))
+    expect((await reading).value).toBe(true)
+  })
+
   it("is fatal for a port that cannot exist", async () => {
     expect((await failure(NodeProbe.tcp(70_000)))._tag).toBe("Fatal")
   })

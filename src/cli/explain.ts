@@ -67,21 +67,26 @@ const planOf = (
     return { times: times.slice(0, most), truncated: times.length > most, ...last }
   }).pipe(withJitter(1), inVirtualTime)
 
+/** A column with a poll in it is the taller the shorter the pause before that poll. */
+const chartOf = (times: ReadonlyArray<number>, span: number, width: number): string => {
+  const pauses = times.map((time, at) => Math.max(1, Math.abs(time - (times[at - 1] ?? times[1] ?? 0))))
+  const shortest = Math.min(...pauses)
+  const columns = Array.from({ length: width }, () => "·")
+  times.forEach((time, at) => {
+    const height = Math.ceil(Math.sqrt(shortest / (pauses[at] ?? shortest)) * 7.5)
+    columns[Math.min(width - 1, Math.floor((time / (span || 1)) * width))] = "▁▂▃▄▅▆▇█".charAt(height - 1)
+  })
+  return columns.join("")
+}
+
 const drawing = (heading: string, { times, truncated, end, exhausted }: Plan, width: number): string => {
   const span = truncated ? (times.at(-1) ?? 0) : end
-  const counts = Array.from({ length: width }, () => 0)
-  for (const time of times) {
-    const column = Math.min(width - 1, Math.floor((time / (span || 1)) * width))
-    counts[column] = (counts[column] ?? 0) + 1
-  }
-  const busiest = Math.max(2, ...counts)
-  const chart = counts.map((count) => (count === 0 ? "·" : "▁▂▃▄▅▆▇█"[Math.ceil((count / busiest) * 8) - 1])).join("")
   const shown = (part: ReadonlyArray<number>): string =>
     part.map((time) => (time ? formatMillis(time) : "0")).join(", ")
   const list = times.length > 12 ? `${shown(times.slice(0, 8))}, … ${shown(times.slice(-3))}` : shown(times)
   const ending = truncated ? "and more" : `then it ${exhausted ? "gives up" : "ends"} at ${formatMillis(end)}`
   const axis = `0${formatMillis(span).padStart(width - 1)}`
-  return `${heading}: ${plural(times.length, "poll")}, ${ending}\n  ${chart}\n  ${axis}\n${list && `  at ${list}\n`}`
+  return `${heading}: ${plural(times.length, "poll")}, ${ending}\n  ${chartOf(times, span, width)}\n  ${axis}\n${list && `  at ${list}\n`}`
 }
 
 export const explain: Command = {

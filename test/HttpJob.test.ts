@@ -440,6 +440,12 @@ describe("saveTo", () => {
     expect((await saving(routes)).sizes).toEqual([size])
   })
 
+  it("may take longer to finish than an attempt may be silent", async () => {
+    const saveTo = Sink.mapEffect(Sink.drain, () => Effect.sleep("3 seconds"))
+    const run = await play({ "/start": located, "/op": large }, { saveTo }, { attemptTimeout: 1000, maxRetries: 0 })
+    expect([run.end, run.paths]).toEqual(["", "/start /op"])
+  })
+
   it("gets nothing from a failed job, or from a status too long to read", async () => {
     expect(await saving({ "/start": located, "/op": says("failed") })).toMatchObject({
       end: expect.stringMatching(/^Rejected/),

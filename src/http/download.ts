@@ -39,10 +39,13 @@ export const readOrSpill = <E>(
           size += chunk.length
         }
       }
-      yield* Stream.run(
-        Stream.concat(Stream.fromChunk(Chunk.unsafeFromArray(chunks)), Stream.repeatEffectChunkOption(pull)),
-        yield* destination
+      // A destination that is slow to finish, such as a pipe, is no silence of the server's, and must not get it twice.
+      const patience = Effect.forkScoped(Effect.forever(Effect.delay(Effect.sync(alive), "100 millis")))
+      const whole = Stream.fromChunk(Chunk.unsafeFromArray(chunks)).pipe(
+        Stream.concat(Stream.repeatEffectChunkOption(pull)),
+        Stream.concat(Stream.execute(patience))
       )
+      yield* Stream.run(whole, yield* destination)
       return "spilled"
     })
   )

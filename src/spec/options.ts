@@ -15,7 +15,11 @@ const time = {
   timeout: option(Value.TimeLimit, { value, in: kinds, help: "The hard deadline, or none. Default: 10m." }),
   for: option(Value.TimeLimit, { value, in: ["watch"], help: "How long to watch, or none. Default: 10m." }),
   interval: option(Value.Duration, { value, in: kinds, help: "The pause after a reading. Default: 5s." }),
-  delay: option(Value.Duration, { value, in: kinds, help: "The wait before the first request." }),
+  delay: option(Value.Duration, {
+    value,
+    in: kinds,
+    help: "The wait before the first poll. A job is submitted at once."
+  }),
   requestTimeout: option(Value.TimeLimit, { value, help: "The limit on one attempt, body included. Default: 30s." }),
   backoff: option(Value.Duration, { value, help: "The longest pause after one failure; it doubles. Default: 1s." }),
   maxBackoff: option(Value.Duration, { value, help: "Where the doubling stops. Default: 60s." }),

@@ -26,7 +26,7 @@ const fingerprint = ({ poll, variables }: Setup, { identity }: Runner): string =
 const mapUrls = (checkpoint: Checkpoint, setup: Setup, change: (url: string) => string): Checkpoint => {
   const { cursor, operation } = checkpoint
   const handle = operation?.handle
-  const part = (value: unknown): unknown => (typeof value === "string" && value.includes("/") ? change(value) : value)
+  const part = (value: unknown): unknown => (typeof value === "string" && /[/?]/.test(value) ? change(value) : value)
   return {
     ...checkpoint,
     cursor: cursor && setup.poll.options.cursor === undefined ? change(cursor) : cursor,

@@ -1,3 +1,4 @@
+import { spawn } from "node:child_process"
 import { mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs"
 import { isBuiltin } from "node:module"
 import { tmpdir } from "node:os"
@@ -9,7 +10,7 @@ import { chromium } from "playwright-core"
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest"
 import { installed } from "../support/programs.js"
 import { scratch } from "../support/scratch.js"
-import { done, reply, running, serve } from "../support/server.js"
+import { done, freePort, reply, running, serve } from "../support/server.js"
 import { compile, root, typeErrors } from "../support/types.js"
 import { app, copy, install, manifest, pack, run, unpack } from "./install.js"
 
@@ -71,6 +72,15 @@ const expectCommandToRun = async (command) => {
   expect(JSON.parse(await run(scratch(), command, "wait", server.url("/build"), ...flags))).toEqual({ state: "done" })
 }
 
+/** The service alone needs a package from outside the bundle, the native libsql. */
+const expectServiceToRun = async (command) => {
+  const address = `127.0.0.1:${await freePort()}`
+  const service = spawn(command, ["serve", "--listen", address], { cwd: scratch(), stdio: "ignore" })
+  onTestFinished(() => void service.kill("SIGKILL"))
+  const polls = async () => (await fetch(`http://${address}/polls`)).json()
+  await expect.poll(polls, { timeout: 120_000 }).toMatchObject({ polls: [] })
+}
+
 /** Both tools exit with a failure if they find a problem. */
 const tool = (name, ...args) => run(home, join(root, "node_modules/.bin", name), ...args)
 
@@ -88,6 +98,8 @@ describe("the tarball", slow, () => {
   it("type-checks every entry point", () => expectToTypeCheck(user))
 
   it("runs the command", () => expectCommandToRun(shipped(manifest.bin.poller)))
+
+  it("runs the service", () => expectServiceToRun(shipped(manifest.bin.poller)))
 
   it("has the licences of the code that the command bundles", () => {
     const notices = readFileSync(shipped("dist/bin/NOTICES.txt"), "utf8")
@@ -159,6 +171,7 @@ describe.skipIf(!everything)("installed by npm", slow, () => {
     await install(folder, `git+${pathToFileURL(clone)}`)
     await expectToRun(folder)
     await expectCommandToRun(poller(folder))
+    await expectServiceToRun(poller(folder))
   })
 
   it("runs the Promise entry point in an app that uses Effect 4", async () => {

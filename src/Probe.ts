@@ -30,6 +30,8 @@ export interface Attempt {
   readonly cursor: string | undefined
   /** Starts the attempt's timeout again. A long download calls it whenever bytes arrive. */
   readonly alive: () => void
+  /** Milliseconds to the poll's deadline. */
+  readonly timeLeft: () => number
   /** Passes the gate, then runs `effect` on what is left of the attempt's time. `make` calls it for you. */
   readonly request: <A, E, R>(
     effect: Effect.Effect<A, E, R>,

@@ -1,6 +1,7 @@
 /** Streams for a poll's `wake` option. The poll stays the truth: a push only cuts the pause short. */
 import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
 import { type HttpError, retryable } from "./http/HttpError.js"
 import { headerProblem, type Secret, toWire } from "./http/request.js"
@@ -25,12 +26,16 @@ export const sse = <R = never>(
   url: Secret | URL,
   options: RequestOptions<R> = {}
 ): Stream.Stream<string, Failure<HttpError>, HttpClient | R> => {
+  const source = Either.map(makeTarget(url, options), (target) => ({
+    first: target.first,
+    session: new Session<R>(target, options)
+  }))
   let lastId = ""
   return Stream.asyncPush<string, Failure<HttpError>, HttpClient | R>(
     (emit) =>
       Effect.gen(function* () {
         const { createParser } = yield* Effect.promise(() => import("eventsource-parser"))
-        const target = yield* makeTarget(url, options)
+        const { first, session } = yield* source
         const decoder = new TextDecoder()
         const parser = createParser({
           maxBufferSize: longestEvent,
@@ -43,7 +48,7 @@ export const sse = <R = never>(
           }
         })
         const headers = { accept: "text/event-stream", ...(lastId && { "last-event-id": toWire(lastId) }) }
-        yield* new Session<R>(target, options).exchange(ungated, target.first, {
+        yield* session.exchange(ungated, first, {
           headers,
           read: (response) =>
             Stream.runForEach(response.stream, (bytes) =>

@@ -1,6 +1,8 @@
+import { toSetCookieHeaders } from "@effect/platform/Cookies"
 import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
 import * as Effect from "effect/Effect"
 import type { CookieJar } from "tough-cookie"
+import { isDirect } from "./bytes.js"
 
 /** A server that sets a new cookie on every poll must not grow the jar for ever. */
 const mostCookies = 180
@@ -15,9 +17,10 @@ export class Cookies {
   }
 
   keep(url: URL, response: HttpClientResponse.HttpClientResponse): Effect.Effect<void> {
-    // Clients join repeated headers with a line break or a comma; the comma in a date is not followed by `name=`.
-    const lines = response.headers["set-cookie"]?.split(/\n|,(?= [^\s;,=]+=)/)
-    if (lines === undefined) return Effect.void
+    const header = response.headers["set-cookie"]
+    if (header === undefined) return Effect.void
+    // Our transport keeps every line as it came. The stock clients' header holds only the last.
+    const lines = isDirect(response) ? header.split("\n") : toSetCookieHeaders(response.cookies)
     return Effect.promise(async () => {
       const { CookieJar } = await import("tough-cookie")
       this.#jar ??= new CookieJar()

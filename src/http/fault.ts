@@ -12,6 +12,13 @@ export class Unsent extends Error {
   }
 }
 
+/** Our transport's word that the fault lay on the way to the proxy, and not beyond it. */
+export class AtProxy extends Error {
+  constructor(cause: unknown) {
+    super("the proxy was not reached", { cause })
+  }
+}
+
 /** A fault that our transport has put into words itself. The message holds no secret. */
 export class Known extends Error {
   constructor(
@@ -126,7 +133,8 @@ const neverConnected = (error: unknown): boolean =>
 /** Says in one phrase what happened, and whether to try again. The result holds no URL, header or secret. */
 export const fault = (error: HttpClientError.HttpClientError): Retryable<HttpError> | Fatal<HttpError> => {
   const causes = chain(error.cause)
-  const { kind, reason, message } = judge(error, causes)
+  const { kind, reason, message: what } = judge(error, causes)
+  const message = causes.some((cause) => cause instanceof AtProxy) ? `cannot reach the proxy: ${what}` : what
   const cause = new HttpError({ reason, message })
   const safeToRepeat = error._tag === "RequestError" && causes.some(neverConnected)
   const fields = { message, cause, safeToRepeat }

@@ -21,29 +21,41 @@ export interface Hop {
   readonly body: Uint8Array | undefined
 }
 
-export const send = (
+type Sent = Effect.Effect<HttpClientResponse.HttpClientResponse, HttpClientError.HttpClientError>
+
+/** A client can take a hop as it is under this key, which saves building a request and parsing its URL again. Wrapping it drops the key. */
+export const SendHop: unique symbol = Symbol.for("effect-poller/SendHop")
+
+export interface TakesHops {
+  readonly [SendHop]: (hop: Hop, headers: Readonly<Record<string, string>>) => Sent
+}
+
+const takesHops = (client: object): client is TakesHops => SendHop in client
+
+export const toRequest = (
   { url, method, body }: Hop,
-  headers: Record<string, string>
-): Effect.Effect<HttpClientResponse.HttpClientResponse, HttpClientError.HttpClientError, HttpClient.HttpClient> =>
-  Effect.withFiberRuntime((fiber) => {
-    const context = fiber.currentContext
-    const client = Context.unsafeGet(context, HttpClient.HttpClient)
-    const span = Option.getOrUndefined(Context.getOption(context, Tracer.ParentSpan))
-    if (!inBrowser && span?.traceId.length === 32) {
-      headers.traceparent ??= `00-${span.traceId}-${span.spanId}-${span.sampled ? "01" : "00"}`
-    }
-    const payload = body && HttpBody.uint8Array(body, headers["content-type"])
-    // The platform's type lists only the common methods, but any other is sent as well.
-    const request = Object.assign(HttpClientRequest.post(url.href, { headers, ...(payload && { body: payload }) }), {
-      method
-    })
-    // The stock clients put the whole URL and most headers in a span, and fetch takes custom headers across origins.
-    const given = Option.getOrUndefined(Context.getOption(context, FetchHttpClient.RequestInit))
-    return client.execute(request).pipe(
-      Effect.locally(HttpClient.currentTracerDisabledWhen, () => true),
-      Effect.provideService(
-        FetchHttpClient.RequestInit,
-        inBrowser ? { cache: "no-cache", ...given } : { ...given, redirect: "manual" }
-      )
+  headers: Readonly<Record<string, string>>
+): HttpClientRequest.HttpClientRequest => {
+  const payload = body && { body: HttpBody.uint8Array(body, headers["content-type"]) }
+  // The platform's type lists only the common methods, but any other is sent as well.
+  return Object.assign(HttpClientRequest.post(url.href, { headers, ...payload }), { method })
+}
+
+/** Sends with the client in `context`, and adds the current span's `traceparent` to `headers`. */
+export const send = (context: Context.Context<never>, hop: Hop, headers: Record<string, string>): Sent => {
+  const client = Context.unsafeGet(context, HttpClient.HttpClient)
+  const span = Option.getOrUndefined(Context.getOption(context, Tracer.ParentSpan))
+  if (!inBrowser && span?.traceId.length === 32) {
+    headers.traceparent ??= `00-${span.traceId}-${span.spanId}-${span.sampled ? "01" : "00"}`
+  }
+  if (takesHops(client)) return client[SendHop](hop, headers)
+  // The stock clients put the whole URL and most headers in a span, and fetch takes custom headers across origins.
+  const given = Option.getOrUndefined(Context.getOption(context, FetchHttpClient.RequestInit))
+  return client.execute(toRequest(hop, headers)).pipe(
+    Effect.locally(HttpClient.currentTracerDisabledWhen, () => true),
+    Effect.provideService(
+      FetchHttpClient.RequestInit,
+      inBrowser ? { cache: "no-cache", ...given } : { ...given, redirect: "manual" }
     )
-  })
+  )
+}

@@ -44,6 +44,7 @@ export const nextAttempt = <A, E, R>(poll: Journal<A, E, R>, begin: () => Effect
     alive: () => {
       limit.expiry = now() + attemptTimeout
     },
+    timeLeft: () => progress.deadline - now(),
     request: <X, E2, R2>(request: Effect.Effect<X, E2, R2>, origin?: string) => {
       const admitted = Effect.flatMap(Effect.runtime<R2>(), (runtime) =>
         now() >= progress.deadline ? Effect.never : Effect.flatMap(begin(), () => timed(request, runtime))

@@ -8,13 +8,14 @@ import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
 import type * as Undici from "undici"
+import { SendHop, type TakesHops, toRequest } from "../http/send.js"
 import { describe } from "../internal/text.js"
 import { toMillis } from "../internal/time.js"
 import { Fatal } from "../PollError.js"
 import { Connection, type Route } from "./transport/connection.js"
 import { Pool } from "./transport/pool.js"
 import { parseProxy, proxyFromEnvironment } from "./transport/proxy.js"
-import { send } from "./transport/send.js"
+import { send, transmit } from "./transport/send.js"
 import { secureContexts } from "./transport/tls.js"
 
 /** How to reach servers. */
@@ -95,6 +96,9 @@ export const layer = (options: Options = {}): Layer.Layer<HttpClient.HttpClient 
         Effect.flatMap((request) => send(pool, request)),
         Effect.succeed
       )
+      const direct: TakesHops = {
+        [SendHop]: (hop, headers) => transmit(pool, hop, headers, () => toRequest(hop, headers))
+      }
       const dispatcher: Context.Tag.Service<Dispatcher> = (url) =>
         Effect.acquireRelease(
           orFatal(() => {
@@ -104,6 +108,8 @@ export const layer = (options: Options = {}): Layer.Layer<HttpClient.HttpClient 
           }),
           (connection) => Effect.sync(() => connection.destroy())
         ).pipe(Effect.map((connection) => connection.client))
-      return Context.make(HttpClient.HttpClient, client).pipe(Context.add(Dispatcher, dispatcher))
+      return Context.make(HttpClient.HttpClient, Object.assign(client, direct)).pipe(
+        Context.add(Dispatcher, dispatcher)
+      )
     })
   )

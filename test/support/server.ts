@@ -43,14 +43,4 @@ export const serve = async (routes, { host = "127.0.0.1", port = 0, socket, tls 
   return { server, port: bound, origin, requests, to, url: (path = "/") => origin + path }
 }
 
-/** A port that nothing listens on. It lies below the ephemeral range, so no other test's server is given it. */
-export const freePort = async () => {
-  for (;;) {
-    const server = net.createServer().listen(10_000 + Math.floor(Math.random() * 20_000), "127.0.0.1")
-    if (await once(server, "listening").catch(() => false)) {
-      const { port } = server.address()
-      await once(server.close(), "close")
-      return port
-    }
-  }
-}
+export { freePort } from "./daemon.js"

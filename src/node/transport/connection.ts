@@ -1,11 +1,12 @@
 /// <reference path="./undici.d.ts" />
 /** One undici client over sockets that we open ourselves, so that they can be closed at any stage. */
-import { once } from "node:events"
+import { EventEmitter, once } from "node:events"
 import * as Net from "node:net"
 import type { Duplex } from "node:stream"
 import * as Tls from "node:tls"
+import symbols from "undici/lib/core/symbols.js"
 import Client from "undici/lib/dispatcher/client.js"
-import { Known } from "../../http/fault.js"
+import { AtProxy, Known } from "../../http/fault.js"
 import { hostOf, type Proxy, portOf } from "./proxy.js"
 
 /** How to reach an origin. */
@@ -25,8 +26,8 @@ const ignore = (): void => {}
 const noTimeouts = { headersTimeout: 0, bodyTimeout: 0 }
 
 const refusal = (status: number): Known =>
-  status === 407
-    ? new Known("fatal", "proxy", "the proxy wants valid credentials (407)")
+  status === 407 || status === 401
+    ? new Known("fatal", "proxy", `the proxy wants valid credentials (${status})`)
     : status >= 500 || status === 408 || status === 429
       ? new Known("retryable", "proxy", `the proxy could not reach the server (${status})`)
       : new Known("fatal", "proxy", `the proxy refused the connection (${status})`)
@@ -48,12 +49,25 @@ const tunnel = (socket: Net.Socket, proxy: Proxy, origin: URL): Promise<Duplex> 
     )
   })
 
+/**
+ * An HTTP/2 server says GOAWAY on a reload, or with a connection's last answer, and then finishes what it has taken.
+ * undici would fail that request. Node's session does the right thing by itself, so the pool alone is told.
+ */
+const heedGoaway = (client: Client, retire: () => void): void => {
+  const session: unknown = Reflect.get(client, symbols.kHTTP2Session)
+  if (session instanceof EventEmitter) session.removeAllListeners("goaway").on("goaway", retire)
+}
+
 export class Connection {
   readonly client: Client
   /** The layers of the current socket, outermost first: TLS, a proxy's TLS, TCP. */
   private sockets: Array<Net.Socket> = []
 
-  constructor(private readonly route: Route) {
+  /** `retire` is called if the server will take no more requests. */
+  constructor(
+    private readonly route: Route,
+    retire: () => void = ignore
+  ) {
     this.client = new Client(route.origin, {
       ...noTimeouts,
       // The pool's lifetime ends an idle connection, unless the server's Keep-Alive hint does so sooner.
@@ -69,6 +83,7 @@ export class Connection {
           .catch((error) => this.destroy(error))
       }
     })
+    if (route.http2) this.client.on("connect", () => heedGoaway(this.client, retire))
   }
 
   /** Fails the request in hand, if there is one. It is never sent afterwards. */
@@ -78,10 +93,18 @@ export class Connection {
   }
 
   private async open(): Promise<Net.Socket> {
-    const { origin, proxy, unixSocket, contexts, http2 } = this.route
-    const first = proxy?.url ?? origin
+    const { origin, proxy, contexts, http2 } = this.route
     this.sockets = []
-    let socket = await this.adopt(
+    const socket = await this.reach().catch((error) => Promise.reject(proxy ? new AtProxy(error) : error))
+    if (proxy !== undefined && this.route.tunnel) await tunnel(socket, proxy, origin)
+    return origin.protocol === "https:" ? this.secure(socket, origin, contexts?.origin, http2) : socket
+  }
+
+  /** Connects to the proxy, if there is one, else to the origin. */
+  private async reach(): Promise<Net.Socket> {
+    const { origin, proxy, unixSocket, contexts } = this.route
+    const first = proxy?.url ?? origin
+    const socket = await this.adopt(
       "connect",
       Net.connect({
         ...(unixSocket === undefined ? { host: hostOf(first), port: portOf(first) } : { path: unixSocket }),
@@ -93,9 +116,7 @@ export class Connection {
         autoSelectFamilyAttemptTimeout: 1000
       })
     )
-    if (proxy?.url.protocol === "https:") socket = await this.secure(socket, proxy.url, contexts?.proxy, false)
-    if (proxy !== undefined && this.route.tunnel) await tunnel(socket, proxy, origin)
-    return origin.protocol === "https:" ? this.secure(socket, origin, contexts?.origin, http2) : socket
+    return proxy?.url.protocol === "https:" ? this.secure(socket, proxy.url, contexts?.proxy, false) : socket
   }
 
   /** As in curl, the name to verify comes from the URL, whatever the Host header says. */
@@ -120,7 +141,8 @@ export class Connection {
   }
 
   private async adopt(ready: string, socket: Net.Socket): Promise<Net.Socket> {
-    this.sockets.unshift(socket.on("error", ignore))
+    // A TLS alert leaves its socket open, and undici would report the close that follows in its place.
+    this.sockets.unshift(socket.on("error", (error) => socket.destroy(error)))
     if (this.client.destroyed) this.destroy()
     await once(socket, ready)
     return socket

@@ -73,13 +73,15 @@ export class Exchange implements Dispatcher.DispatchHandler, Chunks {
   onComplete(): void {
     if (this.error !== undefined) return
     this.complete = true
-    this.lease.release()
+    this.lease.release(this.headers.connection)
     this.wake?.()
   }
 
   onError(error: Error): void {
     if (this.complete || this.error !== undefined) return
-    this.error = error
+    // A 304 may give the length of the body that it leaves out, which undici takes for a cut.
+    if (this.status === 304 || this.status === 204) this.complete = true
+    else this.error = error
     this.lease.destroy()
     this.answer(this.sent ? error : new Unsent(error))
     this.wake?.()

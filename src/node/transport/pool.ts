@@ -12,7 +12,7 @@ export interface Lease {
   readonly connection: Connection
   readonly route: Route
   /** The exchange is complete, and the connection can serve another. */
-  readonly release: () => void
+  readonly release: (connectionHeader: string | undefined) => void
   readonly destroy: () => void
 }
 
@@ -38,18 +38,24 @@ export class Pool {
   private add(origin: string): Lease {
     if (this.closed) throw new Known("fatal", "request", "the transport is closed")
     const route = this.routeTo(new URL(origin))
-    const connection = new Connection(route)
     const group = this.origins.get(origin) ?? { idle: [], all: new Set<Lease>() }
     let retired = this.lifetime === 0
-    const retire = (): void => {
-      retired = true
+    const dropIfIdle = (): void => {
       if (group.idle.includes(lease)) lease.destroy()
     }
+    const retire = (): void => {
+      retired = true
+      dropIfIdle()
+    }
+    const connection = new Connection(route, retire)
+    // tinyproxy closes after each answer without saying so, which would fail a request that follows at once.
+    const forwarded = route.proxy !== undefined && !route.tunnel
     const timer = setTimeout(retire, Math.min(this.lifetime, longestTimer)).unref()
     const lease: Lease = {
       connection,
       route,
-      release: () => {
+      release: (connectionHeader = "") => {
+        retired ||= forwarded && !/keep-alive/i.test(connectionHeader)
         // undici's parser is still at work on this socket.
         if (retired) queueMicrotask(lease.destroy)
         else group.idle.push(lease)
@@ -64,7 +70,7 @@ export class Pool {
         connection.destroy()
       }
     }
-    connection.client.on("disconnect", retire)
+    connection.client.on("disconnect", dropIfIdle)
     group.all.add(lease)
     this.origins.set(origin, group)
     return lease

@@ -44,7 +44,7 @@ export class ClientResponse extends Inspectable.Class implements HttpClientRespo
   private whole: Read<Uint8Array> | undefined
 
   constructor(
-    readonly request: HttpClientRequest.HttpClientRequest,
+    private readonly makeRequest: () => HttpClientRequest.HttpClientRequest,
     private readonly exchange: Exchange
   ) {
     super()
@@ -68,6 +68,10 @@ export class ClientResponse extends Inspectable.Class implements HttpClientRespo
         return Effect.sync(() => body.close())
       })
     })
+  }
+
+  get request(): HttpClientRequest.HttpClientRequest {
+    return this.makeRequest()
   }
 
   get stream(): Stream.Stream<Uint8Array, HttpClientError.ResponseError> {

@@ -15,6 +15,8 @@ import type { Pool } from "./pool.js"
 import { ClientResponse } from "./response.js"
 
 type Request = HttpClientRequest.HttpClientRequest
+type Headers = Readonly<Record<string, string>>
+type Body = string | Uint8Array | Readable | undefined
 type Sent = Effect.Effect<HttpClientResponse.HttpClientResponse, HttpClientError.RequestError>
 
 const defaults = Object.entries({
@@ -26,9 +28,8 @@ const defaults = Object.entries({
 const failure = (request: Request, reason: HttpClientError.RequestError["reason"], cause?: unknown): Sent =>
   Effect.fail(new HttpClientError.RequestError({ request, reason, cause }))
 
-const headersFor = ({ headers }: Request, { proxy, tunnel }: Route): Array<string> => {
-  const forProxy = proxy === undefined || tunnel ? undefined : proxy.headers
-  const all = forProxy === undefined ? headers : { ...forProxy, ...headers }
+const headersFor = (headers: Headers, { proxy, tunnel }: Route): Array<string> => {
+  const all = proxy === undefined || tunnel ? headers : { ...proxy.headers, ...headers }
   const list: Array<string> = []
   for (const name of Object.keys(all)) {
     // Inside a tunnel, only the origin would read it.
@@ -38,30 +39,41 @@ const headersFor = ({ headers }: Request, { proxy, tunnel }: Route): Array<strin
   return list
 }
 
-const dispatch = (pool: Pool, request: Request, body: string | Uint8Array | Readable | null): Sent => {
-  const url = Either.getOrUndefined(UrlParams.makeUrl(request.url, request.urlParams, Option.none()))
-  if (url?.protocol !== "http:" && url?.protocol !== "https:") return failure(request, "InvalidUrl")
-  return Effect.async((resume) => {
+/** `request` is called only for an error or for a caller who asks the response for it. */
+export const transmit = (
+  pool: Pool,
+  { url, method, body }: { readonly url: URL; readonly method: string; readonly body: Body },
+  headers: Headers,
+  request: () => Request
+): Sent =>
+  Effect.async((resume) => {
     try {
       const lease = pool.take(url.origin)
       const { route } = lease
       const exchange: Exchange = new Exchange(lease, (error) =>
-        resume(error ? failure(request, "Transport", error) : Effect.sync(() => new ClientResponse(request, exchange)))
+        resume(
+          error ? failure(request(), "Transport", error) : Effect.sync(() => new ClientResponse(request, exchange))
+        )
       )
       const options = {
-        method: request.method,
+        method,
         path: (route.proxy === undefined || route.tunnel ? "" : url.origin) + url.pathname + url.search,
-        headers: headersFor(request, route),
-        body,
+        headers: headersFor(headers, route),
+        body: body ?? null,
         // Or undici would reconnect whenever the Host header changes.
         servername: url.hostname
       }
       lease.connection.client.dispatch(options, exchange)
       return Effect.sync(() => exchange.close())
     } catch (cause) {
-      return resume(failure(request, "Transport", cause))
+      return resume(failure(request(), "Transport", cause))
     }
   })
+
+const dispatch = (pool: Pool, request: Request, body: Body): Sent => {
+  const url = Either.getOrUndefined(UrlParams.makeUrl(request.url, request.urlParams, Option.none()))
+  if (url?.protocol !== "http:" && url?.protocol !== "https:") return failure(request, "InvalidUrl")
+  return transmit(pool, { url, method: request.method, body }, request.headers, () => request)
 }
 
 /** Lets the runtime's own `Response` encode a form, a blob or whatever else `fetch` would take. */
@@ -81,7 +93,7 @@ export const send = (pool: Pool, request: Request): Sent => {
   const { body } = request
   switch (body._tag) {
     case "Empty":
-      return dispatch(pool, request, null)
+      return dispatch(pool, request, undefined)
     case "Uint8Array":
       return dispatch(pool, request, body.body)
     case "Raw":

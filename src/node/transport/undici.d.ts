@@ -6,3 +6,8 @@ declare module "undici/lib/dispatcher/client.js" {
 declare module "undici/lib/web/websocket/websocket.js" {
   export { WebSocket } from "undici"
 }
+
+declare module "undici/lib/core/symbols.js" {
+  const symbols: { readonly kHTTP2Session: symbol }
+  export default symbols
+}

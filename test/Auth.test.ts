@@ -1,0 +1,147 @@
+import { Effect, Fiber, Redacted } from "effect"
+import { Auth, Fatal, HttpProbe, Poller, Retryable } from "effect-poller"
+import { inVirtualTime } from "effect-poller/testing"
+import { describe, expect, it } from "vitest"
+import { brisk, connect, sent } from "./support/http.js"
+import { done, reply, running, serve } from "./support/server.js"
+
+/** Gives t1, t2 and so on. */
+const counting = (expiresIn, takes = 0) => {
+  let count = 0
+  const next = Effect.sync(() => ({ token: `t${++count}`, expiresIn }))
+  return Auth.token(Effect.delay(next, takes))
+}
+const header = (auth) => Effect.map(auth.header, Redacted.value)
+const virtually = (effect) => Effect.runPromise(inVirtualTime(effect))
+
+describe("fixed credentials", () => {
+  it.each([
+    [Auth.basic("zoë", Redacted.make("p:ß")), `Basic ${Buffer.from("zoë:p:ß").toString("base64")}`],
+    [Auth.bearer(" abc\n"), "Bearer abc"]
+  ])("are sent, and a 401 is fatal at once (%#)", async (auth, expected) => {
+    const api = await serve({ "*": reply(401) })
+    const error = await (await connect()).fail(HttpProbe.text(api.url(), { auth }))
+    expect([error._tag, sent(api, "authorization")]).toEqual(["Fatal", [expected]])
+  })
+
+  it.each(["", "two words", "a\r\nb:c", "é"])("refuse the token %j", async (token) => {
+    expect(await virtually(Effect.flip(Auth.bearer(token).header))).toMatchObject({ _tag: "Fatal" })
+  })
+})
+
+describe("a token from an Effect", () => {
+  it.each([
+    ["1 hour", 3_570_000],
+    ["20 seconds", 10_000]
+  ])("that lasts %s is renewed after %i ms", async (life, renewAt) => {
+    const auth = counting(life)
+    const seen = Effect.forEach([0, renewAt - 1, 1], (pause) => Effect.delay(header(auth), pause))
+    expect(await virtually(seen)).toEqual(["Bearer t1", "Bearer t1", "Bearer t2"])
+  })
+
+  it("is renewed once after a 401, however many polls share it", async () => {
+    const api = await serve({
+      "*": (response, { headers }) => reply(headers.authorization.endsWith("t1") ? 401 : 200)(response)
+    })
+    const auth = counting(undefined, "20 millis")
+    const { read } = await connect()
+    await Promise.all(Array.from({ length: 20 }, () => read(HttpProbe.text(api.url(), { auth }))))
+    expect(sent(api, "authorization").sort()).toEqual([...Array(20).fill("Bearer t1"), ...Array(20).fill("Bearer t2")])
+  })
+
+  it("replays once with its body, which is no retry, and a second 401 is fatal", async () => {
+    const api = await serve({ "*": [reply(401), running, reply(401)] })
+    const probe = HttpProbe.text(api.url(), { auth: counting(), body: "id=7" })
+    const error = await (await connect()).run(Effect.flip(Poller.until(probe, () => false, brisk)))
+    expect(error).toMatchObject({ _tag: "Fatal", attempts: 2, retries: 0 })
+    expect(sent(api, "authorization")).toEqual(["Bearer t1", "Bearer t2", "Bearer t2", "Bearer t3"])
+    expect(api.requests.map(({ body }) => body)).toEqual(Array(4).fill("id=7"))
+  })
+
+  it("is neither sent to another origin nor renewed by its 401", async () => {
+    const other = await serve({ "*": reply(401) })
+    const api = await serve({ "*": reply(302, "", { location: other.url() }) })
+    const auth = counting()
+    await (await connect()).fail(HttpProbe.text(api.url(), { auth }))
+    expect([sent(other, "authorization"), await virtually(header(auth))]).toEqual([[undefined], "Bearer t1"])
+  })
+
+  it("shares a failure among those who waited for it, and then tries again", async () => {
+    let runs = 0
+    const auth = Auth.token(
+      Effect.delay(
+        Effect.failSync(() => new Error(`down ${++runs}`)),
+        "1 second"
+      )
+    )
+    const failure = Effect.map(Effect.flip(auth.header), (error) => error.message)
+    expect(await virtually(Effect.all([failure, failure], { concurrency: 2 }))).toEqual(
+      Array(2).fill("no token: down 1")
+    )
+    expect(await virtually(failure)).toBe("no token: down 2")
+  })
+
+  it("is fetched by the next in line if the first is interrupted", async () => {
+    const auth = counting(undefined, "5 seconds")
+    const second = Effect.gen(function* () {
+      yield* Effect.fork(Effect.timeout(auth.header, "2 seconds"))
+      return yield* Fiber.join(yield* Effect.fork(Effect.delay(header(auth), "1 second")))
+    })
+    expect(await virtually(second)).toBe("Bearer t1")
+  })
+
+  it.each([
+    [new Error("x"), { _tag: "Retryable" }],
+    [new Retryable({ message: "x", retryAfter: 9 }), { _tag: "Retryable", retryAfter: 9 }],
+    [new Fatal({ message: "x" }), { _tag: "Fatal" }]
+  ])("passes on the kind of its source's failure (%#)", async (error, expected) => {
+    const failure = await virtually(Effect.flip(Auth.token(Effect.fail(error)).header))
+    expect(failure).toMatchObject({ ...expected, message: "no token: x", safeToRepeat: true })
+  })
+})
+
+describe("OAuth client credentials", () => {
+  const granted = (access_token, expires_in) => reply(200, { access_token, token_type: "Bearer", expires_in })
+  const given = async (replies, client) => {
+    const [idp, api] = [await serve({ "*": replies }), await serve({ "*": done })]
+    const auth = Auth.oauth2({ tokenUrl: idp.url(), clientId: "c:i", clientSecret: "s3cret +é", ...client })
+    const { ask } = await connect()
+    return { idp, api, ask: () => ask(HttpProbe.status(api.url(), { auth, headers: { "x-mine": "1" } })) }
+  }
+
+  it("go form-encoded in a Basic header, once for many polls", async () => {
+    const { idp, api, ask } = await given(granted("one", 3600), { scope: "a b" })
+    await Promise.all([ask(), ask(), ask()])
+    expect(idp.requests.map(({ body }) => body)).toEqual(["grant_type=client_credentials&scope=a+b"])
+    expect(sent(idp, "authorization")).toEqual([`Basic ${btoa("c%3Ai:s3cret+%2B%C3%A9")}`])
+    expect([sent(idp, "x-mine"), sent(api, "authorization")]).toEqual([[undefined], Array(3).fill("Bearer one")])
+  })
+
+  it("go in the body on request, and then follow no redirect", async () => {
+    const moved = reply(307, "", { location: "/elsewhere" })
+    const { idp, ask } = await given(moved, { clientAuth: "body", params: { audience: "api" } })
+    expect(await ask()).toMatchObject({ _tag: "Fatal", message: "no token: the token URL redirects" })
+    expect(idp.requests.map(({ body, headers }) => [body, headers.authorization])).toEqual([
+      ["grant_type=client_credentials&client_id=c%3Ai&client_secret=s3cret+%2B%C3%A9&audience=api", undefined]
+    ])
+  })
+
+  it("are renewed when expires_in, even as text, runs out", async () => {
+    const { api, ask } = await given([granted("one", "0.01"), granted("two")])
+    await expect.poll(() => ask().then(() => sent(api, "authorization").at(-1))).toBe("Bearer two")
+    expect(sent(api, "authorization")[0]).toBe("Bearer one")
+  })
+
+  it.each([
+    [reply(503), "Retryable", "503 Service Unavailable"],
+    [reply(401, { error: "invalid_client" }), "Fatal", '401 Unauthorized: {"error":"invalid_client"}'],
+    [reply(400, "bad secret s3cret +é"), "Fatal", "400 Bad Request: bad secret ***"],
+    [reply(200, { error: "invalid_scope" }), "Fatal", "invalid_scope"],
+    [reply(200, { token: "t0ken" }), "Fatal", "the answer has no access_token"],
+    [reply(200, "access_token=t0ken"), "Retryable", "the answer is not JSON"]
+  ])("class the token server's failure (%#)", async (answer, _tag, message) => {
+    const { api, ask } = await given(answer)
+    expect(await ask()).toMatchObject({ _tag, message: `no token: ${message}` })
+    expect(api.requests.length).toBe(0)
+  })
+})

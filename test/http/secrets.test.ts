@@ -1,0 +1,95 @@
+import { inspect } from "node:util"
+import { FetchHttpClient } from "@effect/platform"
+import { Cause, Effect, Logger, LogLevel, Metric, Redacted, Schema, Tracer } from "effect"
+import { Auth, HttpProbe, Poller, Push } from "effect-poller"
+import { Transport } from "effect-poller/node"
+import { describe, expect, it } from "vitest"
+import { brisk, connect } from "../support/http.js"
+import { reply, reset, serve } from "../support/server.js"
+
+const echo = (status) => (response) => {
+  const { url, headers } = response.req
+  reply(status, [url, headers.authorization, headers["x-api-key"], headers.cookie].join(" "))(response)
+}
+const deeply = (value) => inspect(value, { depth: 8, maxStringLength: null })
+
+describe.each([
+  ["the transport", Transport.layer({ env: {} })],
+  ["a user's FetchHttpClient", FetchHttpClient.layer]
+])("over %s", (_, layer) => {
+  it.each([
+    ["a URL's login", undefined],
+    ["a token", Auth.token(Effect.succeed({ token: "s3cret-token" }))]
+  ])("%s, a query, a path and headers reach no log, error, event, span or metric", async (_, auth) => {
+    const api = await serve({
+      "/events": reset,
+      "*": [echo(200), echo(503), reset, reply(200, "1"), echo(200), echo(400)]
+    })
+    const url = api.url("/s3cret-path?sig=s3cret/query").replace("//", "//ann:s3cret-password@")
+    const options = {
+      auth,
+      headers: { "X-Api-Key": Redacted.make("s3cret-key"), Cookie: "id=s3cret-cookie" },
+      secrets: { KEY: Redacted.make("s3cret-path") }
+    }
+    const [told, spans] = [[], []]
+    const poll = Poller.until(HttpProbe.json(url, Schema.Number, options), () => false, {
+      ...brisk,
+      wake: Push.sse(api.url("/events?sig=s3cret"), options),
+      onEvent: (event) => Effect.sync(() => told.push(JSON.stringify(event), deeply(event)))
+    })
+    const observed = Tracer.tracerWith((tracer) =>
+      Effect.withTracer(
+        poll,
+        Tracer.make({ context: (run) => run(), span: (...args) => spans[spans.push(tracer.span(...args)) - 1] })
+      )
+    ).pipe(
+      Logger.withMinimumLogLevel(LogLevel.All),
+      Effect.provide(
+        Logger.replace(
+          Logger.defaultLogger,
+          Logger.map(Logger.jsonLogger, (line) => told.push(line))
+        )
+      )
+    )
+    const error = await (await connect(layer)).run(Effect.flip(observed))
+    told.push(deeply(error), JSON.stringify(error), Cause.pretty(Cause.fail(error), { renderErrorCause: true }))
+    told.push(...spans.map(({ name, attributes, status }) => deeply([name, attributes, status])))
+    told.push(deeply(Effect.runSync(Metric.snapshot).map(({ metricKey }) => [metricKey.name, metricKey.tags])))
+
+    const all = told.join("\n")
+    expect(all).not.toContain("s3cret")
+    expect(all).not.toContain(btoa("ann:s3cret-password"))
+    for (const proof of ["400 Bad Request: /***?sig=***", "DEBUG", "poller.attempt", "poller_attempts_total"]) {
+      expect(all).toContain(proof)
+    }
+  })
+})
+
+describe("an answer", () => {
+  const answered = async (body, query = "", options = {}) => {
+    const api = await serve({ "*": reply(200, body) })
+    return (await connect()).ask(HttpProbe.answer(api.url(`/?${query}`), options))
+  }
+
+  it("shows as one short line that cannot move the cursor", async () => {
+    const answer = await answered(`a\r\nINFO forged\u001b[2J\u009b\u202e${"x".repeat(5000)}`)
+    expect(`${answer}`).toMatch(/^200: a INFO forged\\u001b\[2J\\u009b\\u202ex{150,200}…$/)
+    expect(inspect(answer)).toBe(`${answer}`)
+  })
+
+  it("masks a secret that comes back escaped, or lies across the cut", async () => {
+    const secret = 'a/b "c"+d'
+    const spelt = [encodeURIComponent(secret), JSON.stringify(secret).replace("/", "\\/"), "x".repeat(187) + secret]
+    const answer = await answered(spelt.join(" "), "", { headers: { "x-key": secret } })
+    expect(`${answer}`).toBe(`200: *** "***" ${"x".repeat(187)}***`)
+  })
+
+  it("masks every query value in a message, but only credentials in data", async () => {
+    const answer = await answered("last t0ken true", "page=last&token=t0ken", { headers: { "x-debug": "true" } })
+    expect([`${answer}`, answer.mask(answer.text), answer.text]).toEqual([
+      "200: *** *** ***",
+      "last *** true",
+      "last t0ken true"
+    ])
+  })
+})

@@ -11,7 +11,7 @@ import { describe, expect, it } from "vitest"
 import { version } from "../../src/internal/version.js"
 import { brisk, connect, connections, listening, resolving, sent } from "../support/http.js"
 import { scratch } from "../support/scratch.js"
-import { done, hang, reply, running, serve } from "../support/server.js"
+import { done, hang, reply, reset, running, serve } from "../support/server.js"
 
 const isDone = (text) => text.includes("done")
 const closed = ({ requests }) => requests.every(({ socket }) => socket.destroyed)
@@ -56,15 +56,28 @@ describe("connections", () => {
     expect(connections(api)).toBe(1)
   })
 
-  it("are made anew, without a failure, when the server has closed them", async () => {
-    const api = await serve({ "*": [reply(200, "", { connection: "close" }), done] })
+  it("are made anew when the server says that it closes them", async () => {
+    const api = await serve({ "*": reply(200, "", { connection: "close" }) })
     const { read } = await connect()
-    await read(HttpProbe.text(api.url()))
-    await read(HttpProbe.text(api.url()))
-    api.server.closeIdleConnections()
-    await expect.poll(() => closed(api)).toBe(true)
-    await read(HttpProbe.text(api.url()))
+    for (const method of ["GET", "POST", "GET"]) await read(HttpProbe.text(api.url(), { method }))
     expect(connections(api)).toBe(3)
+  })
+
+  it("that the server's idle timeout ends under a GET are replaced once, with no failure", async () => {
+    const cases = [
+      ["GET", [running, reset, done], 200],
+      ["GET", [running, reset, reset, done], "connection reset"],
+      ["POST", [running, reset, done], "connection reset"]
+    ]
+    const outcomes = cases.map(async ([method, replies]) => {
+      const [api, { ask }] = [await serve({ "*": replies }), await connect()]
+      api.server.keepAliveTimeout = 0
+      await ask(HttpProbe.status(api.url()))
+      await sleep(2000)
+      const seen = await ask(HttpProbe.status(api.url(), { method }))
+      return seen.message ?? seen
+    })
+    expect(await Promise.all(outcomes)).toEqual(cases.map((row) => row[2]))
   })
 
   it("end at their lifetime, so that a DNS change is noticed", async () => {

@@ -11,6 +11,8 @@ const longestTimer = 2 ** 31 - 1
 export interface Lease {
   readonly connection: Connection
   readonly route: Route
+  /** When its last exchange ended, by `performance.now`. */
+  idleSince: number
   /** The exchange is complete, and the connection can serve another. */
   readonly release: (connectionHeader: string | undefined) => void
   readonly destroy: () => void
@@ -35,7 +37,8 @@ export class Pool {
     for (const { all } of this.origins.values()) for (const lease of all) lease.destroy()
   }
 
-  private add(origin: string): Lease {
+  /** A new connection. */
+  add(origin: string): Lease {
     if (this.closed) throw new Known("fatal", "request", "the transport is closed")
     const route = this.routeTo(new URL(origin))
     const group = this.origins.get(origin) ?? { idle: [], all: new Set<Lease>() }
@@ -54,8 +57,10 @@ export class Pool {
     const lease: Lease = {
       connection,
       route,
+      idleSince: Infinity,
       release: (connectionHeader = "") => {
         retired ||= forwarded && !/keep-alive/i.test(connectionHeader)
+        lease.idleSince = performance.now()
         // undici's parser is still at work on this socket.
         if (retired) queueMicrotask(lease.destroy)
         else group.idle.push(lease)

@@ -39,22 +39,33 @@ const headersFor = (headers: Headers, { proxy, tunnel }: Route): Array<string> =
   return list
 }
 
+/** No common server ends an idle connection sooner: gunicorn's timeout is 2 s, and uvicorn's is our default pause. */
+const shortestIdleTimeout = 1900
+
+const wasClosed = (error: Error): boolean =>
+  "code" in error && /^(ECONNRESET|EPIPE|UND_ERR_SOCKET)$/.test(`${error.code}`)
+
 /** `request` is called only for an error or for a caller who asks the response for it. */
 export const transmit = (
   pool: Pool,
-  { url, method, body }: { readonly url: URL; readonly method: string; readonly body: Body },
+  hop: { readonly url: URL; readonly method: string; readonly body: Body },
   headers: Headers,
-  request: () => Request
+  request: () => Request,
+  fresh = false
 ): Sent =>
   Effect.async((resume) => {
     try {
-      const lease = pool.take(url.origin)
+      const { url, method, body } = hop
+      const lease = fresh ? pool.add(url.origin) : pool.take(url.origin)
       const { route } = lease
-      const exchange: Exchange = new Exchange(lease, (error) =>
-        resume(
-          error ? failure(request(), "Transport", error) : Effect.sync(() => new ClientResponse(request, exchange))
-        )
-      )
+      // The server's idle timeout may strike just as the request goes out. A read is then sent once more.
+      const mayRace =
+        (method === "GET" || method === "HEAD") && !body && performance.now() - lease.idleSince > shortestIdleTimeout
+      const exchange: Exchange = new Exchange(lease, (error) => {
+        if (error === undefined) resume(Effect.sync(() => new ClientResponse(request, exchange)))
+        else if (mayRace && wasClosed(error)) resume(transmit(pool, hop, headers, request, true))
+        else resume(failure(request(), "Transport", error))
+      })
       const options = {
         method,
         path: (route.proxy === undefined || route.tunnel ? "" : url.origin) + url.pathname + url.search,

@@ -176,6 +176,10 @@ export function run<H, A, B, E, R, Json>(
     }
 
     const warn = (error: PollError<E, A>): PollError<E, A> => {
+      // Or a 404 to a poll would read as a refusal of the submit, and invite another.
+      if (saved.stage === "accepted" && error._tag === "Fatal") {
+        return new Fatal({ ...error, cause: error.cause, message: `${error.message}; the job itself was accepted` })
+      }
       if (saved.stage !== "sent") return error
       const message = `${error.message}; ${unsure}`
       if (error._tag === "TimedOut") return new TimedOut({ ...error, message })

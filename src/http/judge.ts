@@ -63,30 +63,43 @@ const finished = (job: Rules, answer: Answer, convention: Convention, facts: Fac
     return { state: "done", answer }
   })
 
+const follow = (convention: Lead["convention"], place: string, answer: Answer): Judged<Lead> =>
+  Effect.map(link("the URL to poll", place, answer), (url) => ({ convention, url }))
+
+const leadIn = (job: Rules, answer: Answer, facts: Facts): Judged<Lead | undefined> =>
+  Effect.gen(function* () {
+    for (const convention of job.pollUrl ? names.slice(0, 1) : names) {
+      const place = job.pollUrl ? yield* apply(job.pollUrl, answer) : conventions[convention].start(answer, facts)
+      if (place) return yield* follow(convention, place, answer)
+    }
+    return undefined
+  })
+
 /** Finds what to follow. With nothing to follow, the answer itself must be the end. */
 export const submitted = (job: Rules, answer: Answer, facts: Facts): Judged<Lead | Verdict> =>
   Effect.gen(function* () {
-    const follow = (convention: Lead["convention"], place: string): Judged<Lead> =>
-      Effect.map(link("the URL to poll", place, answer), (url) => ({ convention, url }))
     const { location } = answer.headers
     if (location && job.redirects !== false && seesOther(answer.status, facts.method)) {
-      return yield* follow("location", location)
+      return yield* follow("location", location, answer)
     }
-    if (yield* hasFailed(job, answer)) return { state: "failed", answer }
+    const lead = leadIn(job, answer, facts)
+    // A rule that is meant for the polls may be unable to read this answer, which must not lose the job.
+    const failed = Effect.catchTag(hasFailed(job, answer), "Retryable", (error) =>
+      Effect.flatMap(lead, (found) => (found ? Effect.succeed(false) : Effect.fail(error)))
+    )
+    if (yield* failed) return { state: "failed", answer }
     const fields = fieldsOf(answer)
     // `status: "success"` often says only that the submit was taken, so the job is still asked.
     const saysDone =
       answer.ready && stateOf(fields) === "done" && !statusWords(fields).some((word) => /^success$/i.test(word))
     if (job.pollUrl && saysDone && !job.until) return yield* finished(job, answer, conventions.custom, facts)
-    for (const convention of job.pollUrl ? names.slice(0, 1) : names) {
-      const place = job.pollUrl ? yield* apply(job.pollUrl, answer) : conventions[convention].start(answer, facts)
-      if (place) return yield* follow(convention, place)
-    }
+    const found = yield* lead
+    if (found) return found
     const done = (yield* apply(job.until, answer)) ?? (!job.pollUrl && answer.ready && !isUnfinished(answer))
     if (done) return yield* finished(job, answer, conventions.custom, facts)
     // The caller's own condition says "not yet" of something that was made or changed, so that is what to ask.
     const made = location || (writesInPlace(facts.method) && facts.original)
-    if (job.until && !job.pollUrl && made) return yield* follow("custom", made)
+    if (job.until && !job.pollUrl && made) return yield* follow("custom", made, answer)
     const message = `the job is unfinished, and its answer has no URL to poll (${summarise(answer, false)})`
     return yield* Effect.fail(fatal("nothing-to-follow", message, answer))
   })

@@ -24,7 +24,7 @@ const forStatus = (status: number): string | undefined => {
   return `If ${status} means "not yet", add --retry-status ${status}; to judge it by --until, add --accept-status ${status}`
 }
 
-const forFatal = ({ message, cause }: Fault<unknown>): string | undefined => {
+const forFatal = ({ message, cause }: Fault<unknown>, { options }: Poll): string | undefined => {
   if (message.includes("may have been submitted")) return "If the API takes --idempotency-key, that makes a repeat safe"
   if (message.includes("larger than the limit") && !message.startsWith("Cannot")) return "Raise --max-body"
   if (!(cause instanceof HttpError)) return undefined
@@ -40,18 +40,19 @@ const forFatal = ({ message, cause }: Fault<unknown>): string | undefined => {
     case "redirect":
       return "--no-redirects takes a 3xx as a reading"
     case "nothing-to-follow":
+      if (options.pollUrl) return `--poll-url '${cause.answer?.line(options.pollUrl)}' found nothing in it`
       return `Say where to poll with --poll-url, as in --poll-url '"/jobs/" + string(body.id)'`
     default:
       return undefined
   }
 }
 
-const flagFor = (error: Ending, { kind }: Poll): string | undefined => {
-  if (error._tag === "Fatal") return forFatal(error)
+const flagFor = (error: Ending, poll: Poll): string | undefined => {
+  if (error._tag === "Fatal") return forFatal(error, poll)
   if (error._tag === "Rejected") return undefined
   const failure = Option.getOrUndefined(error.lastFailure)
   const slow = Cause.isTimeoutException(failure?.cause) ? "--request-timeout limits one attempt, and " : ""
-  if (error._tag === "TimedOut") return `${slow}${kind === "watch" ? "--for" : "--timeout"} sets the deadline`
+  if (error._tag === "TimedOut") return `${slow}${poll.kind === "watch" ? "--for" : "--timeout"} sets the deadline`
   return `${slow}${error.limit === "maxRetries" ? "--max-retries" : "--max-attempts"} sets this limit`
 }
 

@@ -21,7 +21,18 @@ describe("poller job", () => {
     expect(await poller(["job", api.url("/jobs"), flags, quick])).toMatchObject({ code: 0, stdout: "a,b\n" })
   })
 
+  it("does not lose a job whose submit is answered in text that --fail-if cannot read", async () => {
+    const api = await serve({ "/start": reply(202, "Accepted", { location: "/op" }), "/op": done })
+    expect((await poller(["job", api.url("/start"), "--fail-if", "body.errors > 0"])).code).toBe(0)
+  })
+
+  it("names a --poll-url that finds nothing", async () => {
+    const api = await serve({ "/start": reply(201, { id: 7 }) })
+    expect((await poller(["job", api.url("/start"), "--poll-url", "body.url"])).stderr).toContain("'body.url' found")
+  })
+
   it.each([
+    [accepted, 3, "404 Not Found; the job itself was accepted"],
     [reply(200, { status: "queued" }), 3, "--poll-url"],
     [reset, 3, "may have been submitted"],
     [reply(200, { status: "failed", error: { message: "no quota" } }), 1, "no quota"]
@@ -29,7 +40,7 @@ describe("poller job", () => {
     const api = await serve({ "/start": [answer, done] })
     const run = await poller(["job", api.url("/start"), quick])
     expect(run).toMatchObject({ code, stdout: "", stderr: expect.stringContaining(words) })
-    expect(api.requests).toHaveLength(1)
+    expect(api.to("/start")).toHaveLength(1)
   })
 
   it("can be run again after a failure that the server cannot have taken", async () => {

@@ -23,7 +23,8 @@ const changes = ({ poll, rules }: Task, title: string, every: boolean): Listener
   return (event) => {
     if (event._tag === "Failure") {
       last = undefined
-      return tell(`failed: ${aboutFailure(event.error)}`, event)
+      // The loop's own debug log has each failure.
+      return every ? Effect.void : tell(`failed: ${aboutFailure(event.error)}`, event)
     }
     if (event._tag !== "Reading") return Effect.void
     const { state, answer } = event.value

@@ -58,7 +58,8 @@ export const webSocket = (
           try: () => prepare(reveal(url), options.headers ?? {}),
           catch: (error) => new Fatal({ message: `Cannot open the WebSocket: ${describe(error)}` })
         })
-        const { WebSocket } = yield* Effect.promise(() => import("undici/lib/web/websocket/websocket.js"))
+        // A bundler gives a CommonJS module no named exports.
+        const { WebSocket } = (yield* Effect.promise(() => import("undici/lib/web/websocket/websocket.js"))).default
         const dispatcher = yield* (yield* Dispatcher)(request.url)
         const socket = new WebSocket(request.url, { dispatcher, headers: [...request.headers] })
         let opened = false

@@ -11,8 +11,8 @@ export const hasVariable = (text: string): boolean => text.search(variable) >= 0
 /** A value stays in its place: it cannot end a query parameter, a password or a path. A base URL goes in as it is. */
 const escapeInUrl = (value: string, before: string, after: string): string => {
   const isLogin = /\/\/[^/?]*$/.test(before) && /^[^/?]*@/.test(after)
-  if (isLogin || /\?(.*&)?[^&]*=[^&]*$/.test(before)) return encodeURIComponent(value)
-  return /\/\/.*\/[^?]*$|^\$\{\w+\}\/[^?]*$/.test(before) ? value.replace(/[?#]/g, encodeURIComponent) : value
+  if (isLogin || /\?.*=[^&]*$/.test(before)) return encodeURIComponent(value)
+  return /\/\/[^?]*\/[^?]*$/.test(before) ? value.replace(/[?#]/g, encodeURIComponent) : value
 }
 
 export class Variables {
@@ -23,17 +23,16 @@ export class Variables {
 
   /** The text with its variables filled in, or the name of one that is not set. */
   fill(text: string, as: "text" | "url"): Either.Either<string, string> {
-    for (const [, name = ""] of text.matchAll(variable)) {
-      const value: unknown = this.env[name]
-      if (typeof value !== "string") return Either.left(name)
-      this.used.set(name, value)
+    // Every other part is a name.
+    const parts = text.split(variable)
+    let filled = ""
+    for (const [at, part] of parts.entries()) {
+      const value: unknown = at % 2 === 0 ? part : this.env[part]
+      if (typeof value !== "string") return Either.left(part)
+      if (at % 2 === 1) this.used.set(part, value)
+      filled += at % 2 === 1 && as === "url" ? escapeInUrl(value, filled, parts.slice(at + 1).join("")) : value
     }
-    return Either.right(
-      text.replace(variable, (whole: string, name: string, at: number) => {
-        const value = this.used.get(name) ?? whole
-        return as === "url" ? escapeInUrl(value, text.slice(0, at), text.slice(at + whole.length)) : value
-      })
-    )
+    return Either.right(filled)
   }
 }
 

@@ -11,10 +11,12 @@ import * as Push from "../Push.js"
 import * as Schedule from "../Schedule.js"
 import type { Network } from "./host.js"
 import type { Invalid } from "./option.js"
+import { groups } from "./options.js"
 import { credentialsOf, urlOf } from "./request.js"
 import type { Setup } from "./setup.js"
 
 type Wake = Stream.Stream<unknown>
+type Source = Stream.Stream<unknown, unknown, HttpClient | Dispatcher>
 
 const originOf = (url: string): string | undefined =>
   Either.getOrUndefined(parseUrl(url.replace(/^ws/i, "http")))?.origin
@@ -29,29 +31,29 @@ export const wakeOf = (setup: Setup, network: Network): Effect.Effect<Wake, Inva
     const credentials = yield* credentialsOf(setup)
     const isTrusted = (url: string): boolean => trusted.some((other) => originOf(other) === originOf(url))
 
+    const access = Object.entries(options).filter(
+      ([key]) => key === "headers" || key in groups.Credentials || key in groups.Network
+    )
+
     // It reconnects here, once for all of its polls, and not in each of them.
-    const shared = (
-      url: string,
-      source: Stream.Stream<unknown, unknown, HttpClient | Dispatcher>
-    ): Effect.Effect<Wake, Invalid, Scope> =>
-      setup.host.pushes(
-        [
-          url,
-          options.headers,
-          options.user,
-          options.tokenCommand,
-          options.oauthClientSecret,
-          options.cert,
-          isTrusted(url)
-        ],
+    const shared = (url: string, source: Source): Effect.Effect<Wake, Invalid, Scope> => {
+      let log = Effect.logInfo
+      const report = (error: unknown): Effect.Effect<void> => {
+        const said = log("the push source failed, so polling goes on while it is tried again", error)
+        log = Effect.logDebug
+        return said
+      }
+      return setup.host.pushes(
+        [url, isTrusted(url), access],
         source.pipe(
-          Stream.tapError((error) => Effect.logDebug("the push source failed, and will be tried again", error)),
+          Stream.tapError(report),
           Stream.retry(Schedule.backoff({ base: backoff || undefined, max: maxBackoff || undefined })),
           Stream.orDie,
           Stream.provideContext(network),
           Stream.share({ capacity: 1, strategy: "sliding" })
         )
       )
+    }
 
     const sources: Array<Wake> = []
     if (wakeSse !== undefined) {

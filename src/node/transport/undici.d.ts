@@ -4,7 +4,8 @@ declare module "undici/lib/dispatcher/client.js" {
 }
 
 declare module "undici/lib/web/websocket/websocket.js" {
-  export { WebSocket } from "undici"
+  const exports: Pick<typeof import("undici"), "WebSocket">
+  export default exports
 }
 
 declare module "undici/lib/core/symbols.js" {

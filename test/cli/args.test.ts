@@ -1,0 +1,71 @@
+import { readFileSync } from "node:fs"
+import { Either } from "effect"
+import { describe, expect, it } from "vitest"
+import { parse } from "../../src/cli/args.js"
+import { pollOf } from "../../src/cli/poll.js"
+import { Options } from "../../src/spec/options.js"
+import { poller } from "../support/command.js"
+
+const optionsOf = (line, env = {}, kind = "wait") =>
+  Either.flatMap(
+    parse(line, Options.fields, env, () => undefined),
+    (args) => pollOf(kind, ["http://h"], args)
+  ).pipe(Either.match({ onLeft: ({ message }) => message, onRight: ({ options }) => options }))
+
+it.each([
+  [["--interval=1s", "--interval", "2s"], {}, { interval: 2000 }],
+  [["-kXPUT", "--cookies=false"], {}, { insecure: true, method: "PUT", cookies: false }],
+  [["--retry-status", "404", "--retry-status=409"], {}, { retryStatus: [404, 409] }],
+  [["--method", "PUT", "--maxRetries", "1", "-d", "-1"], {}, { method: "PUT", maxRetries: 1, data: "-1" }],
+  [["--", "--timeout"], {}, {}],
+  [
+    ["--interval", "2s"],
+    { POLLER_INTERVAL: "junk", POLLER_REQUEST_TIMEOUT: "1s" },
+    { interval: 2000, requestTimeout: 1000 }
+  ],
+  [[], { POLLER_HTTP2: "1", POLLER_NO_REDIRECTS: "true", POLLER_DELAY: "" }, { http2: true, noRedirects: true }],
+  [[], { POLLER_UNTIL: "true", POLLER_FOR: "1s" }, {}]
+])("reads %j with %j", (line, env, expected) => {
+  expect(optionsOf(line, env)).toEqual(expected)
+})
+
+it("gives a watch its timeout from a flag, but not from the environment", () => {
+  expect(optionsOf([], { POLLER_TIMEOUT: "1s" }, "watch")).toEqual({})
+  expect(optionsOf(["--timeout", "1s"], {}, "watch")).toEqual({ timeout: 1000 })
+})
+
+it.each([
+  [["--timout=s3cret"], {}, "--timout: unknown flag; did you mean --timeout?"],
+  [["-Z"], {}, "-Z: unknown flag"],
+  [["--constructor"], {}, "--constructor: unknown flag"],
+  [["--until"], {}, "--until: needs a value: EXPR"],
+  [["--until", "--cookies"], {}, "--until: needs a value: EXPR"],
+  [["-H", "x"], {}, '--header: a header is written "Name: value"'],
+  [[], { POLLER_MAX_RETRIES: "x" }, 'POLLER_MAX_RETRIES: "x" is not a whole number of 0 or more']
+])("refuses %j with %j", (line, env, message) => {
+  expect(optionsOf(line, env)).toBe(message)
+})
+
+describe("the command", () => {
+  it.each([
+    [[], /^poller: ask again/],
+    [["wiat", "http://h"], /unknown command; did you mean wait\?/],
+    [["wait"], /needs a URL/],
+    [["wait", "http://h", "--items", "body"], /--items: is a flag of watch only/],
+    [["wait", "http://h", "--log-format", "xml"], /--log-format: must be one of text, json/],
+    [["wait", "http://h", "--rate", "5", "--log-format", "json"], /^\{.*"level":"error","message":"--rate: /],
+    [["explain", "http://h"], /needs wait, watch or job/],
+    [["run", "absent.yaml"], /absent.yaml: no such file/]
+  ])("exits 2 on %j", async (args, message) => {
+    expect(await poller(args)).toMatchObject({ code: 2, stdout: "", stderr: expect.stringMatching(message) })
+  })
+
+  it.each([
+    [["--version"], `${JSON.parse(readFileSync("package.json", "utf8")).version}\n`],
+    [["-h"], "Usage: poller COMMAND"],
+    [["help", "job"], "--poll-url EXPR"],
+    [["watch", "--help"], "Examples:\n  poller watch"]
+  ])("answers %j", async (args, text) => {
+    expect(await poller(args)).toMatchObject({ code: 0, stdout: expect.stringContaining(text) })
+  })
+})

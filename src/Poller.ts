@@ -5,6 +5,7 @@
 import type * as Cause from "effect/Cause"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import type * as Stream from "effect/Stream"
 import type { Store } from "./Checkpoint.js"
@@ -77,40 +78,41 @@ const defaults = {
 } as const
 
 /** @internal The loop: read, judge, pause. It ends once the readings have been done for as long as `hold`. */
-export const settle = <A, E, R, R2>(
+export const settle = Effect.fnUntraced(function* <A, E, R, R2>(
   loop: Loop<A, E, R>,
   probe: Probe<A, E, R2>,
   isDone: (value: A) => boolean,
   options: Pick<UntilOptions<A>, "failWhen" | "hold">
-): Effect.Effect<A, PollError<E, A>, R | R2> =>
-  Effect.gen(function* () {
-    const hold = toMillis("hold", options.hold ?? 0)
-    let held: { readonly since: number; readonly retries: number } | undefined
-    while (true) {
-      const reading = yield* loop.read(probe)
-      const { value, retries } = yield* loop.note(reading)
-      if (options.failWhen?.(value)) return yield* Effect.fail(new Rejected(loop.report("Rejected")))
-      if (!isDone(value)) held = undefined
-      else if (held?.retries !== retries) held = { since: loop.now(), retries }
-      if (held && loop.now() - held.since >= hold) return value
-      yield* loop.pause(reading)
-    }
-  })
+) {
+  const hold = toMillis("hold", options.hold ?? 0)
+  let held: { readonly since: number; readonly retries: number } | undefined
+  while (true) {
+    const reading = yield* loop.read(probe)
+    const { value, retries } = yield* loop.note(reading)
+    if (options.failWhen?.(value)) return yield* Effect.fail(new Rejected(loop.report("Rejected")))
+    if (!isDone(value)) held = undefined
+    else if (held?.retries !== retries) held = { since: loop.now(), retries }
+    if (held && loop.now() - held.since >= hold) return value
+    yield* loop.pause(reading)
+  }
+})
 
 /** @internal Runs `body` on a new loop, under `Effect.timeout`. */
 export const bounded = <A, E, R, B, R2>(
   options: Options<A, E, R, R, R, R>,
   body: (loop: Loop<A, E, R>) => Effect.Effect<B, PollError<E, A>, R2>
 ): Effect.Effect<Done<B>, PollError<E, A>, R | R2> =>
-  Effect.acquireUseRelease(
-    Effect.suspend(() => Loop.open(settingsOf(options, defaults, true))),
-    (loop) =>
-      Effect.flatMap(timeoutAt(body(loop), loop.now, loop.progress.deadline), (result) =>
-        Option.isSome(result)
-          ? Effect.succeed({ value: result.value, ...loop.stats() })
-          : Effect.fail(new TimedOut(loop.report("Timed out")))
-      ),
-    (loop, exit) => loop.close(outcomeOf(exit))
+  Effect.uninterruptibleMask((restore) =>
+    Effect.flatMap(Loop.open(settingsOf(options, defaults, true)), (loop) =>
+      Effect.flatMap(Effect.exit(restore(timeoutAt(body(loop), loop.now, loop.progress.deadline))), (ended) => {
+        const exit: Exit.Exit<Done<B>, PollError<E, A>> = Exit.flatMap(ended, (result) =>
+          Option.isSome(result)
+            ? Exit.succeed({ value: result.value, ...loop.stats() })
+            : Exit.fail(new TimedOut(loop.report("Timed out")))
+        )
+        return Effect.zipRight(loop.close(outcomeOf(exit)), exit)
+      })
+    )
   )
 
 /** As `until`, but the result also says how many attempts and how long it took. */

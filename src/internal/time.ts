@@ -30,12 +30,13 @@ export const stopwatch = (clock: Clock.Clock): (() => number) => {
 }
 
 /** Never wakes early, however far away `time` is: a timer may fire a millisecond before it is due. */
-export const sleepUntil = (now: () => number, time: number): Effect.Effect<void> =>
-  Effect.suspend(() => {
+export const sleepUntil = (now: () => number, time: number): Effect.Effect<void> => {
+  const rest = (): Effect.Effect<void> => {
     const left = time - now()
-    if (left <= 0) return Effect.void
-    return Effect.zipRight(Effect.sleep(Math.min(Math.ceil(left), longestTimer)), sleepUntil(now, time))
-  })
+    return left <= 0 ? Effect.void : Effect.flatMap(Effect.sleep(Math.min(Math.ceil(left), longestTimer)), rest)
+  }
+  return Effect.suspend(rest)
+}
 
 /** `Effect.timeout` at a point in time, however far away, and never early. */
 export const timeoutAt = <A, E, R>(

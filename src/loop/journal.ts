@@ -44,14 +44,14 @@ export class Journal<A, E, R> {
     return Object.assign({ _tag, id: this.progress.id, attempts, retries, elapsed }, fields)
   }
 
-  emit(event: Event.Event<A, E>): Effect.Effect<void> {
+  emit(event: Event.Event<A, E>): Effect.Effect<void, never, R> {
     const { onEvent } = this.settings
     const heard = this.telemetry.hear(event)
-    return onEvent ? Effect.flatMap(heard, () => Effect.mapInputContext(onEvent(event), () => this.context)) : heard
+    return onEvent ? Effect.flatMap(heard, () => onEvent(event)) : heard
   }
 
   /** Makes this the last reading, and tells the listeners. */
-  note(reading: Reading<A>): Effect.Effect<Event.Reading<A>> {
+  note(reading: Reading<A>): Effect.Effect<Event.Reading<A>, never, R> {
     this.lastReading = reading
     const event = this.event("Reading", { value: reading.value })
     return Effect.as(this.emit(event), event)
@@ -81,6 +81,18 @@ export class Journal<A, E, R> {
       lastReading: reading ? Option.some(reading.value) : Option.none(),
       lastFailure: Option.fromNullable(failure)
     }
+  }
+
+  /** Counts an attempt. This happens inside the probe, so the listener is given back the poll's services. */
+  protected begin(): Effect.Effect<void> {
+    const { progress } = this
+    progress.attempts++
+    progress.lastAttempt = this.now()
+    progress.firstAttempt ??= progress.lastAttempt
+    const event = this.event("Attempt", {})
+    return this.settings.onEvent
+      ? Effect.mapInputContext(this.emit(event), () => this.context)
+      : this.telemetry.hear(event)
   }
 
   /** The poll's `Fatal`, from that of a probe or a store. */

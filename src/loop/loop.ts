@@ -30,37 +30,38 @@ export class Loop<A, E, R> extends Journal<A, E, R> {
   private restedAt = 0
 
   /** Starts a poll, or resumes the one in the store. Whoever opens a loop must `close` it. */
-  static open<A, E, R>(settings: Settings<A, E, R>): Effect.Effect<Loop<A, E, R>, Fatal, R> {
-    return Effect.gen(function* () {
-      const { store } = settings
-      const clock = yield* Effect.clock
-      const saved = store && Option.getOrUndefined(yield* Effect.interruptible(store.load))
-      const progress = restore(saved, clock.unsafeCurrentTimeMillis(), settings.timeout, settings.delay)
-      if (store) yield* Effect.interruptible(store.save(toCheckpoint(progress, progress.offset, false)))
-      const telemetry = yield* Telemetry.open(clock, progress.id, settings.name)
-      const loop = new Loop(settings, progress, clock, telemetry, yield* Effect.context<R>())
-      // A schedule's state does not survive JSON, so the backoff is brought to where it was.
-      for (let failure = 0; failure < Math.min(progress.failures, 1000); failure++) {
-        yield* loop.backoff.next(new Retryable({ message: "a failure before the restart" }), progress, loop.now())
-      }
-      if (settings.wake) loop.wake = yield* Wake.listen(settings.wake, loop.now)
-      return loop
-    })
-  }
+  static readonly open = Effect.fnUntraced(function* <A, E, R>(settings: Settings<A, E, R>) {
+    const { store } = settings
+    const clock = yield* Effect.clock
+    const saved = store && Option.getOrUndefined(yield* Effect.interruptible(store.load))
+    const progress = restore(saved, clock.unsafeCurrentTimeMillis(), settings.timeout, settings.delay)
+    if (store) yield* Effect.interruptible(store.save(toCheckpoint(progress, progress.offset, false)))
+    const telemetry = yield* Telemetry.open(clock, progress.id, settings.name)
+    const loop = new Loop(settings, progress, clock, telemetry, yield* Effect.context<R>())
+    // A schedule's state does not survive JSON, so the backoff is brought to where it was.
+    for (let failure = 0; failure < Math.min(progress.failures, 1000); failure++) {
+      yield* loop.backoff.next(new Retryable({ message: "a failure before the restart" }), progress, loop.now())
+    }
+    if (settings.wake) loop.wake = yield* Wake.listen(settings.wake, loop.now)
+    return loop
+  })
 
   /** Waits for its turn, then runs the probe once. With no time left for it, this waits for the deadline to end it. */
   attempt<X, R2>(
     probe: Probe<X, E, R2>
   ): Effect.Effect<Either.Either<Reading<X>, Event.Failure<E>>, Stop<E, A>, R | R2> {
-    return Effect.flatMap(this.wait(), () => {
-      const number = this.progress.attempts + 1
-      // An attempt begins with its first request, or else with its end.
-      const begin = (): Effect.Effect<void> => (this.progress.attempts === number ? Effect.void : this.begin())
-      return Effect.matchEffect(probe.run(nextAttempt(this, begin)), {
-        onSuccess: (reading) => Effect.map(begin(), () => Either.right(this.succeeded(reading))),
-        onFailure: (error) => Effect.flatMap(begin(), () => Effect.map(this.failed(error), Either.left))
-      })
-    })
+    return Effect.flatMap(
+      Effect.suspend(() => this.wait()),
+      () => {
+        const number = this.progress.attempts + 1
+        // An attempt begins with its first request, or else with its end.
+        const begin = (): Effect.Effect<void> => (this.progress.attempts === number ? Effect.void : this.begin())
+        return Effect.matchEffect(probe.run(nextAttempt(this, begin)), {
+          onSuccess: (reading) => Effect.map(begin(), () => Either.right(this.succeeded(reading))),
+          onFailure: (error) => Effect.flatMap(begin(), () => Effect.map(this.failed(error), Either.left))
+        })
+      }
+    )
   }
 
   /** Attempts, with backoff between failures, until there is a reading. */
@@ -95,7 +96,7 @@ export class Loop<A, E, R> extends Journal<A, E, R> {
   }
 
   /** An interrupted poll keeps its checkpoint as it is, to be resumed. */
-  close(outcome: Event.Outcome): Effect.Effect<void> {
+  close(outcome: Event.Outcome): Effect.Effect<void, never, R> {
     return Effect.gen(this, function* () {
       const { store, waiting } = this.settings
       if (this.wake) yield* this.wake.close(this.progress.deadline)
@@ -107,7 +108,7 @@ export class Loop<A, E, R> extends Journal<A, E, R> {
     })
   }
 
-  private wait(): Effect.Effect<void, TimedOut<E, A>> {
+  private wait(): Effect.Effect<void, TimedOut<E, A>, R> {
     const { deadline, floor } = this.progress
     const { waiting } = this.settings
     const now = this.now()
@@ -117,26 +118,22 @@ export class Loop<A, E, R> extends Journal<A, E, R> {
       return Effect.fail(new TimedOut(this.report(what)))
     }
     const planned = next(this.progress, now, waiting)
-    if (planned.at <= now) return now - this.restedAt < longestRush ? Effect.void : this.rest(now, Effect.sleep(0))
+    if (planned.at <= now) {
+      if (now - this.restedAt < longestRush) return Effect.void
+      this.restedAt = now
+      return Effect.sleep(0)
+    }
     const duration = Duration.millis(Math.round(planned.at - now))
     const told = this.emit(this.event("Sleep", { reason: planned.reason, duration }))
-    return Effect.flatMap(Effect.zipRight(told, this.wake?.hasten(planned) ?? Effect.succeed(planned.at)), (time) =>
-      this.rest(time, time < deadline ? sleepUntil(this.now, time) : Effect.never)
-    )
+    return Effect.flatMap(Effect.zipRight(told, this.wake?.hasten(planned) ?? Effect.succeed(planned.at)), (time) => {
+      this.restedAt = time
+      return time < deadline ? sleepUntil(this.now, time) : Effect.never
+    })
   }
 
-  private rest(until: number, sleep: Effect.Effect<void>): Effect.Effect<void> {
-    this.restedAt = until
-    return sleep
-  }
-
-  private begin(): Effect.Effect<void> {
-    const { progress } = this
-    progress.attempts++
-    progress.lastAttempt = this.now()
-    progress.firstAttempt ??= progress.lastAttempt
+  protected override begin(): Effect.Effect<void> {
     this.wake?.forget()
-    return this.emit(this.event("Attempt", {}))
+    return super.begin()
   }
 
   private succeeded<X>(reading: Reading<X>): Reading<X> {
@@ -146,7 +143,7 @@ export class Loop<A, E, R> extends Journal<A, E, R> {
     return reading
   }
 
-  private failed(error: Failure<E>): Effect.Effect<Event.Failure<E>, Fatal<E, A>> {
+  private failed(error: Failure<E>): Effect.Effect<Event.Failure<E>, Fatal<E, A>, R> {
     if (error._tag === "Fatal") return Effect.fail(this.fatal(error))
     this.progress.retries++
     this.progress.failures++

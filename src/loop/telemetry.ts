@@ -59,16 +59,16 @@ export class Telemetry {
     private readonly record: ((event: Event) => void) | undefined
   ) {}
 
-  static open(clock: Clock.Clock, id: string, name: string | undefined): Effect.Effect<Telemetry> {
-    return Effect.gen(function* () {
-      const attributes = { "poller.id": id, ...(name !== undefined && { "poller.name": name }) }
-      const span = yield* Effect.makeSpan("poller.poll", { attributes, captureStackTrace: false })
-      const labels = yield* FiberRef.get(FiberRef.currentMetricLabels)
-      const logs = LogLevel.lessThanEqual(yield* FiberRef.get(FiberRef.currentMinimumLogLevel), LogLevel.Debug)
-      started.unsafeUpdate(1, labels)
-      return new Telemetry(clock, name, span, labels, logs, yield* Recorder)
-    })
-  }
+  static readonly open = Effect.fnUntraced(function* (clock: Clock.Clock, id: string, name: string | undefined) {
+    const attributes = { "poller.id": id, ...(name !== undefined && { "poller.name": name }) }
+    const span = yield* Effect.makeSpan("poller.poll", { attributes, captureStackTrace: false })
+    // Effect builds an id letter by letter. Reading it makes V8 join the pieces, which frees a kilobyte for each poll.
+    for (const pieces of [span.traceId, span.spanId]) Number(pieces)
+    const labels = yield* FiberRef.get(FiberRef.currentMetricLabels)
+    const logs = LogLevel.lessThanEqual(yield* FiberRef.get(FiberRef.currentMinimumLogLevel), LogLevel.Debug)
+    started.unsafeUpdate(1, labels)
+    return new Telemetry(clock, name, span, labels, logs, yield* Recorder)
+  })
 
   /** The parent of the requests' spans. */
   get span(): Tracer.Span {

@@ -1,5 +1,4 @@
 import * as Effect from "effect/Effect"
-import * as FiberRef from "effect/FiberRef"
 
 /** Times on the clock that a schedule's `now` comes from. */
 export interface Times {
@@ -8,10 +7,19 @@ export interface Times {
   readonly lastAttemptAt: number
 }
 
-const current = FiberRef.unsafeMake<Times | undefined>(undefined)
+// By fiber, because providing a service copies all of the fiber's state twice, on every attempt.
+const stepping = new WeakMap<object, Times>()
 
 /** What the loop tells the schedule that it is stepping. Absent under `Effect.repeat`. */
-export const Timing: Effect.Effect<Times | undefined> = FiberRef.get(current)
+export const Timing: Effect.Effect<Times | undefined> = Effect.withFiberRuntime((fiber) =>
+  Effect.succeed(stepping.get(fiber))
+)
 
 export const withTimes = <A, R>(step: Effect.Effect<A, never, R>, times: Times): Effect.Effect<A, never, R> =>
-  Effect.locally(step, current, times)
+  Effect.withFiberRuntime((fiber) => {
+    stepping.set(fiber, times)
+    return Effect.map(step, (result) => {
+      stepping.delete(fiber)
+      return result
+    })
+  })

@@ -1,0 +1,116 @@
+import { Clock, Effect, Exit, Fiber, Stream } from "effect"
+import { afterEach, describe, expect, it, vi } from "vitest"
+import { Poller, Probe, Schedule } from "../../src/index.js"
+import { timeline, withJitter } from "../../src/testing.js"
+import { after, busy, play, poll, stopAt, wait } from "../support/virtual.js"
+
+const stubborn = (seconds) => Effect.uninterruptible(after(seconds, true))
+
+describe("in virtual time", () => {
+  it.each([
+    ["an interrupt", (probe) => stopAt(2, poll(probe)), "interrupted"],
+    ["an interrupt of a poll with no deadline", (probe) => stopAt(2, poll(probe, { timeout: Infinity })), "interrupted"]
+  ])("%s waits for the probe's cleanup, and nothing more is sent", async (_, make, outcome) => {
+    const probe = Effect.onInterrupt(Effect.never, () => Effect.sleep("1 second"))
+    const ended = Effect.zipLeft(Effect.zipRight(make(probe), Clock.currentTimeMillis), Effect.sleep("1 hour"))
+    expect(await play(ended)).toMatchObject({ value: 3000, attempts: [0], outcome })
+  })
+
+  it("keeps a probe's own cancellation as interruption", async () => {
+    const { exit, outcome, attempts } = await wait([after(1, Effect.interrupt)])
+    expect([Exit.isInterrupted(exit), outcome, attempts]).toEqual([true, "interrupted", [0]])
+  })
+
+  it("is not held past the deadline by a probe that ignores cancellation", async () => {
+    const watch = Stream.runDrain(Poller.watch(Probe.fromEffect(stubborn(3600))))
+    for (const effect of [poll([stubborn(3600)]), watch, stopAt(1, poll([stubborn(3600)]))]) {
+      expect(await play(effect)).toMatchObject({ attempts: [0], end: 600 })
+    }
+  })
+
+  it("starts no attempt while such a probe still runs", async () => {
+    expect((await wait([stubborn(100), true])).attempts).toEqual([0, 101])
+  })
+
+  it("keeps both timeouts inside an uninterruptible region", async () => {
+    const run = await play(Effect.uninterruptible(poll([Effect.never], { timeout: "40 seconds" })))
+    expect(run).toMatchObject({ attempts: [0, 31], end: 40, outcome: "timeout" })
+  })
+
+  it.each([3_600_000, -3_600_000])("ignores a wall-clock jump of %d ms", async (jump) => {
+    const jumping = (effect) =>
+      Effect.clockWith((clock) => {
+        const wall = () => 1e12 + clock.unsafeCurrentTimeMillis() + (clock.unsafeCurrentTimeMillis() > 7000 ? jump : 0)
+        return Effect.withClock(effect, {
+          ...clock,
+          unsafeCurrentTimeMillis: wall,
+          currentTimeMillis: Effect.sync(wall)
+        })
+      })
+    for (const pace of [Schedule.spaced(5000), Schedule.fixedRate(5000), Schedule.fixed(5000)]) {
+      const run = await play(jumping(poll([false], { pace, timeout: "22 seconds" })))
+      expect(run).toMatchObject({ attempts: [0, 5, 10, 15, 20], end: 22 })
+    }
+  })
+
+  it("does nothing early when timers fire early", async () => {
+    const hasty = (effect) =>
+      Effect.clockWith((clock) =>
+        Effect.withClock(effect, { ...clock, sleep: (time) => clock.sleep(Math.max(1, time.value.millis - 1)) })
+      )
+    const run = await play(hasty(poll([false, Effect.never, false], { timeout: "38 seconds" })))
+    expect(run).toMatchObject({ attempts: [0, 5, 36], end: 38 })
+  })
+})
+
+describe("on the system clock, with its timers faked", () => {
+  afterEach(() => void vi.useRealTimers())
+  const start = (effect) => {
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "setInterval", "clearInterval", "hrtime"] })
+    const system = Effect.runSync(Effect.clock)
+    vi.spyOn(system, "unsafeCurrentTimeNanos").mockImplementation(() => process.hrtime.bigint())
+    return Effect.runFork(timeline(withJitter("longest")(effect)))
+  }
+  afterEach(() => void vi.restoreAllMocks())
+
+  it.each([
+    ["success", [after(1, false), Effect.never, busy, true], {}, [0, 6, 37, 39]],
+    ["the deadline, in a pause", [false], { timeout: "8 seconds" }, [0, 5]],
+    ["the deadline, in an attempt", [Effect.never], { timeout: "8 seconds" }, [0]],
+    ["success with a push source", [false, true], { wake: Stream.never }, [0, 5]]
+  ])("leaves no timer after %s", async (_, steps, options, attempts) => {
+    const fiber = start(poll(steps, options))
+    while (fiber.unsafePoll() === null) await vi.advanceTimersByTimeAsync(500)
+    expect([fiber.unsafePoll().value.attempts, vi.getTimerCount()]).toEqual([attempts, 0])
+  })
+
+  it.each([[false], [Effect.never]])("leaves no timer after an interrupt (%#)", async (step) => {
+    const fiber = start(poll([step]))
+    await vi.advanceTimersByTimeAsync(1000)
+    expect(vi.getTimerCount()).toBeGreaterThan(1)
+    await Effect.runPromise(Fiber.interrupt(fiber))
+    expect(vi.getTimerCount()).toBe(0)
+  })
+})
+
+describe("in real time", () => {
+  it("aborts the promise in flight", async () => {
+    const signals = []
+    const probe = Effect.promise((signal) => new Promise(() => signals.push(signal)))
+    await Effect.runPromise(Effect.flip(poll(probe, { attemptTimeout: 5, maxRetries: 1, backoff: Schedule.spaced(1) })))
+    expect(signals.map((signal) => signal.aborted)).toEqual([true, true])
+  })
+
+  it("lets timers run when there is no pause at all", async () => {
+    let rang = false
+    setTimeout(() => {
+      rang = true
+    }, 30)
+    const options = { pace: Schedule.spaced(0), timeout: Infinity }
+    const spinning = poll(
+      Effect.sync(() => rang),
+      options
+    )
+    expect(await Effect.runPromise(spinning)).toBe(true)
+  })
+})

@@ -54,18 +54,31 @@ export const make = <A, E = never, E2 = never, R = never>(
   read: (attempt: Attempt) => Effect.Effect<Reading<A>, Retryable<E> | Fatal<E2>, R>
 ): Probe<A, E | E2, R> => ({ run: (attempt) => attempt.request(Effect.suspend(() => read(attempt))) })
 
+type Source<A, E, R> = Effect.Effect<A, E, R> | ((attempt: Attempt) => Effect.Effect<A, E, R>)
+type Classified = { readonly _tag: "Retryable" | "Fatal" }
+
+/** A probe's own error, given that of its Effect: a `Retryable` or a `Fatal` stands for its cause. */
+export type CauseOf<E> = E extends Classified & { readonly cause?: infer C } ? Exclude<C, undefined> : E
+
 /**
  * A probe from any Effect. Its errors are retryable, except a `Fatal` and those that `isFatal` picks.
  *
  * @example
  * const health = Probe.fromEffect(Effect.tryPromise(() => fetch("http://localhost:3000/health")))
  */
-export const fromEffect = <A, E = never, E2 = never, E3 = never, R = never>(
-  effect:
-    | Effect.Effect<A, E | Retryable<E2> | Fatal<E3>, R>
-    | ((attempt: Attempt) => Effect.Effect<A, E | Retryable<E2> | Fatal<E3>, R>),
+export function fromEffect<A, E = never, R = never>(
+  effect: Source<A, E, R>,
+  options?: { readonly isFatal?: ((error: Exclude<E, Classified>) => boolean) | undefined }
+): Probe<A, CauseOf<E>, R>
+/** For generic code, where `CauseOf` cannot be worked out: give all five types. */
+export function fromEffect<A, E, E2, E3, R>(
+  effect: Source<A, E | Retryable<E2> | Fatal<E3>, R>,
   options?: { readonly isFatal?: ((error: E) => boolean) | undefined }
-): Probe<A, E | E2 | E3, R> => {
+): Probe<A, E | E2 | E3, R>
+export function fromEffect<A, E, E2, E3, R>(
+  effect: Source<A, E | Retryable<E2> | Fatal<E3>, R>,
+  options?: { readonly isFatal?: ((error: E) => boolean) | undefined }
+): Probe<A, E | E2 | E3, R> {
   const classify = (error: E | Retryable<E2> | Fatal<E3>): Retryable<E | E2> | Fatal<E | E3> => {
     if (error instanceof Retryable || error instanceof Fatal) return error
     const fault = { message: describe(error), cause: error }

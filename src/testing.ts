@@ -34,7 +34,7 @@ export type Step<A, E = never> = A | Retryable<E> | Fatal<E> | Effect.Effect<A, 
  * @example
  * const flaky = scriptedProbe(["queued", new Retryable({ message: "busy" }), Effect.never, "done"])
  */
-export function scriptedProbe<A, E = never>(steps: ReadonlyArray<Step<A, E>>): Probe.Probe<A, E>
+export function scriptedProbe<A, E = never>(steps: ReadonlyArray<Step<A, E>>): Probe.Probe<A, Exclude<E, undefined>>
 export function scriptedProbe(steps: ReadonlyArray<unknown>): Probe.Probe<unknown, unknown, unknown> {
   return Probe.fromEffect(
     Effect.flatMap(script(steps), (step) => (Effect.isEffect(step) ? step : Effect.succeed(step)))

@@ -43,7 +43,11 @@ it("asks for the next page only when the last has been taken", async () => {
 
 it("gives a page again if the consumer stopped within it", async () => {
   const feed = Feed.watch(table(9), { items, id, cursor, store: Effect.runSync(Checkpoint.memory) })
-  expect((await collect(Stream.concat(Stream.take(feed, 5), feed))).value).toEqual([1, 2, 3, 4, 5, 4, 5, 6, 7, 8, 9])
+  const taken = []
+  await play(
+    Stream.runForEach(Stream.concat(Stream.take(feed, 5), feed), (item) => Effect.sync(() => taken.push(item)))
+  )
+  expect(taken).toEqual([1, 2, 3, 4, 5, 4, 5, 6, 7, 8, 9])
 })
 
 it("carries seen ids into a new window", async () => {

@@ -1,5 +1,5 @@
 import type { Cause, Option } from "effect"
-import { Context, Effect, Stream } from "effect"
+import { Context, Data, Effect, Stream } from "effect"
 import {
   type Event,
   Fatal,
@@ -16,14 +16,14 @@ import { expectTypeOf } from "vitest"
 
 type Done = { state: "done"; url: string }
 type Job = { state: "queued" } | Done
-type DbError = { _tag: "DbError" }
+class DbError extends Data.TaggedError("DbError")<{ readonly code: number }> {}
 class Db extends Context.Tag("Db")<Db, { readonly db: 1 }>() {}
 class Pace extends Context.Tag("Pace")<Pace, { readonly pace: 1 }>() {}
 class Bus extends Context.Tag("Bus")<Bus, { readonly bus: 1 }>() {}
 class Log extends Context.Tag("Log")<Log, { readonly log: 1 }>() {}
 declare const getJob: Effect.Effect<Job, DbError, Db>
 
-const probe = Probe.fromEffect(getJob, { isFatal: (error) => error._tag === "DbError" })
+const probe = Probe.fromEffect(getJob, { isFatal: (error) => error.code === 404 })
 expectTypeOf(probe).toEqualTypeOf<Probe.Probe<Job, DbError, Db>>()
 
 // A guard narrows the result, written out or inferred; the probe's error and requirement flow through.
@@ -63,6 +63,15 @@ expectTypeOf<Effect.Effect.Error<typeof fallback>["_tag"]>().toEqualTypeOf<"Reje
 // A probe that classifies its own failures gives their causes as its error.
 declare const classified: Effect.Effect<number, Retryable<"busy"> | Fatal<"gone">>
 expectTypeOf(Probe.fromEffect(classified)).toEqualTypeOf<Probe.Probe<number, "busy" | "gone">>()
+declare const mixed: Effect.Effect<number, DbError | Fatal>
+expectTypeOf(Probe.fromEffect(() => mixed)).toEqualTypeOf<Probe.Probe<number, DbError>>()
+const made = Probe.make(() =>
+  Effect.mapBoth(getJob, {
+    onSuccess: (value) => ({ value }),
+    onFailure: (cause) => new Retryable({ message: "down", cause })
+  })
+)
+expectTypeOf(made).toEqualTypeOf<Probe.Probe<Job, DbError, Db>>()
 
 const script = scriptedProbe([
   "queued",

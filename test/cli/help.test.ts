@@ -1,0 +1,62 @@
+import { spawnSync } from "node:child_process"
+import { readFileSync, writeFileSync } from "node:fs"
+import { join } from "node:path"
+import { Effect } from "effect"
+import { expect, it } from "vitest"
+import { withCommonFlags } from "../../src/cli/cli.js"
+import { commands } from "../../src/cli/commands.js"
+import { signature } from "../../src/cli/help.js"
+import { loadFile } from "../../src/spec/file.js"
+import { Options } from "../../src/spec/options.js"
+import { bin } from "../support/command.js"
+import { scratch } from "../support/scratch.js"
+
+const cell = (text) => text.replaceAll("|", "\\|")
+
+it("generates the page of flags", async () => {
+  const groups = new Map()
+  for (const name of ["wait", "watch", "job", "ready", "serve"]) {
+    for (const [heading, fields] of Object.entries(withCommonFlags(await commands[name].load()).groups)) {
+      for (const [key, { flag }] of Object.entries(fields)) {
+        if (name === "serve" && key in Options.fields) continue
+        const rows = groups.get(heading) ?? groups.set(heading, new Map()).get(heading)
+        const row = `\`${cell(signature(key, flag))}\` | \`${key}\` | ${cell(flag.help)}`
+        rows.set(row, [...(rows.get(row) ?? []), name])
+      }
+    }
+  }
+  const tables = [...groups].map(([heading, rows]) => {
+    const lines = [...rows].map(([row, names]) => `| ${row} | ${names.join(", ")} |`)
+    return `## ${heading}\n\n| Flag | Key | Meaning | Commands |\n| --- | --- | --- | --- |\n${lines.join("\n")}\n`
+  })
+  const head = `# Flags
+
+Generated from the options' declarations. [command.md](command.md) says how they work together, and where else they can come from.
+\`run\`, \`serve\` and \`explain\` take the flags of the polls that they are given, and \`run\` also \`--profile NAME\`. \`--no-NAME\` turns a switch off.
+`
+  await expect([head, ...tables].join("\n")).toMatchFileSnapshot("../../docs/flags.md")
+})
+
+it("shows only examples that it accepts", async () => {
+  const pages = ["README.md", "docs/command.md"].map((page) => readFileSync(page, "utf8")).join("\n")
+  const inHelp = await Promise.all(["wait", "watch", "job"].map(async (name) => (await commands[name].load()).examples))
+  const examples = [...inHelp.flat(), ...pages.match(/^poller (wait|watch|job) .*/gm)]
+  const cwd = scratch()
+  writeFileSync(join(cwd, "batch.json"), "{}")
+  for (const example of examples) {
+    const line = example.replace(/^poller/, `"${process.execPath}" "${bin}" explain`).replace(/ && .*/, "")
+    const { status, stderr } = spawnSync("sh", ["-c", line], {
+      cwd,
+      env: { URL: "http://h", TOKEN: "t" },
+      encoding: "utf8"
+    })
+    expect({ example, status, stderr }).toEqual({ example, status: 0, stderr: "" })
+  }
+})
+
+it("shows a file of polls that it accepts", async () => {
+  const path = join(scratch(), "polls.yaml")
+  writeFileSync(path, /```yaml\n(.*?)```/s.exec(readFileSync("docs/command.md", "utf8"))[1])
+  const { polls } = await Effect.runPromise(loadFile(path, { profile: "ci" }))
+  expect(polls.map(({ poll }) => poll.kind)).toEqual(["wait", "job", "watch", "ready"])
+})

@@ -101,10 +101,10 @@ const load = (path: string): Effect.Effect<unknown, Invalid> =>
     )
     if (/\.json$/i.test(file)) {
       const text = yield* Effect.mapError(readText(file, 4_000_000), ({ message }) => new Invalid({ message }))
-      // The parser's own message may quote a secret.
+      // The parser's message may end in a piece of the file, which may be a secret.
       return yield* step(
         () => JSON.parse(text ?? ""),
-        (error) => `is not valid JSON${/ at position \d+/.exec(error) ?? ""}`
+        (error) => `is not valid JSON: ${error.replace(/, (\.\.\.)?".*/, "")}`
       )
     }
     const exported = yield* step(

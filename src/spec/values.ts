@@ -110,9 +110,11 @@ export const Body = value(
 
 const split = (line: string): Parsed<readonly [string, string]> => {
   const colon = line.indexOf(":")
+  // Anything but a bare name may be a secret.
+  const shown = /^[a-z-]{1,24}$/i.test(line) ? `, and "${line}" has no value` : ""
   return colon > 0
     ? Either.right([line.slice(0, colon), line.slice(colon + 1)])
-    : Either.left('a header is written "Name: value"')
+    : Either.left(`a header is written "Name: value"${shown}`)
 }
 
 /** Values by lower-case name. A name that is given twice has both values. */

@@ -77,6 +77,7 @@ it.each([
   [["tcp:1", "-t", "0"], "none means no limit"],
   [["tcp:1", "--status-codes", "600"], '--status-codes: "600" is not a status'],
   [["tcp:1", "-H", "s3cret"], "Name: value"],
+  [["tcp:1", "-H", "X-Key"], '"X-Key" has no value'],
   [["tcp:db"], 'resource: "tcp:db" must be tcp:HOST:PORT'],
   [["http://ann:s3cret@:80"], "is not a valid URL"],
   [["${CODE}"], "takes a command from a variable"],

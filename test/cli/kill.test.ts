@@ -1,18 +1,19 @@
 import { describe, expect, it } from "vitest"
-import { killFeed, killJob, killWait } from "../support/kill.js"
+import { killFeed, killJob, killWait, repeat } from "../support/kill.js"
 
-// Each run also checks that the state file opens, and that its deadline has not moved. bench/kill.ts does hundreds.
+// The trials throw at a broken promise, a state file that will not open or a deadline that has moved.
+// bench/kill.ts does hundreds.
 describe("kill -9 with --state", () => {
   it("loses no item of a feed", async () => {
     expect((await killFeed(1, 5)).items).toBeGreaterThan(0)
   })
 
-  it.each([1, 2])("submits a job at most once: seed %i", async (seed) => {
-    expect((await killJob(seed, { keyed: false })).kills).toBeGreaterThan(0)
+  it("submits a job at most once", async () => {
+    await expect(repeat(1, 4, (seed) => killJob(seed, { keyed: false }))).resolves.toHaveProperty("unsure")
   })
 
-  it.each([3, 4])("always finishes a job that has a key: seed %i", async (seed) => {
-    expect((await killJob(seed, { keyed: true })).done).toBe(1)
+  it("always finishes a job that has a key", async () => {
+    await expect(repeat(3, 4, (seed) => killJob(seed, { keyed: true }))).resolves.toMatchObject({ unsure: 0 })
   })
 
   it("does not extend a deadline", async () => {

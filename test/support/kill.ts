@@ -136,3 +136,13 @@ export const killWait = (seed) =>
       }
     }
   )
+
+/** Adds up trials, with one seed after another, until they have made this many kills: a run may end before its kill. */
+export const repeat = async (first, kills, trial) => {
+  const total = { kills: 0 }
+  for (let seed = first; total.kills < kills; seed++) {
+    const tally = await trial(seed).catch((cause) => Promise.reject(new Error(`seed ${seed}`, { cause })))
+    for (const [name, count] of Object.entries(tally)) total[name] = (total[name] ?? 0) + count
+  }
+  return total
+}

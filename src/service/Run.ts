@@ -92,8 +92,8 @@ export class Run {
           wake: task.wake ? Stream.merge(task.wake, wake) : wake,
           store: progress.store,
           everyLine: true,
-          onEvent: (event) => progress.hear(event),
-          onLine: (line) => progress.add(line)
+          onEvent: (event) => Effect.sync(() => progress.hear(event)),
+          onLine: (line) => Effect.suspend(() => progress.add(line))
         })
         yield* Effect.annotateLogs(Effect.logInfo(error), { outcome })
       } else if (task.notifier) {

@@ -37,7 +37,13 @@ export const layer = (path: string): Layer.Layer<SqlClient.SqlClient, SqlError> 
       const database = yield* Effect.acquireRelease(
         attempt(() => open(driver.default, path)),
         // After a clean stop the file alone is the whole database.
-        (database) => Effect.ignore(attempt(() => database.exec("PRAGMA wal_checkpoint(TRUNCATE)").close()))
+        (database) =>
+          Effect.ignore(
+            attempt(() => {
+              database.exec("PRAGMA wal_checkpoint(TRUNCATE)")
+              database.close()
+            })
+          )
       )
       const prepared = new Map<string, Database.Statement<Array<unknown>>>()
       const execute = (text: string, values: ReadonlyArray<unknown>): Effect.Effect<Array<unknown>, SqlError> =>

@@ -1,0 +1,150 @@
+import { afterAll, beforeAll, describe, expect, it } from "vitest"
+import { poller } from "../support/command.js"
+import { installed } from "../support/programs.js"
+import { freePort, running, serve } from "../support/server.js"
+import { startPostgres } from "./postgres.js"
+import { feed, feedPoll, jobs, service, settles } from "./support.js"
+
+const initdb = installed("initdb")
+const patiently = { timeout: 40_000 }
+
+describe.skipIf(!initdb)("two workers on PostgreSQL", { timeout: 120_000 }, () => {
+  let postgres: ReturnType<typeof startPostgres>
+  beforeAll(async () => {
+    postgres = startPostgres(initdb, await freePort())
+  })
+  afterAll(() => postgres?.remove())
+
+  const attemptsBy = async (worker) =>
+    Number(/^poller_attempts_total (\d+)/m.exec((await worker.call("GET", "/metrics")).text)?.[1] ?? 0)
+
+  /** Both start at once on an empty database, and then share 24 pending jobs. */
+  const twoWorkers = async () => {
+    const state = { finished: false }
+    const api = await serve({ ...jobs(state), "/feed": feed, "/j": running })
+    const db = postgres.database()
+    const ports = [await freePort(), await freePort()]
+    const flags = (port) => ["--db", db, "--cluster-listen", `127.0.0.1:${port}`, "--keep-events", 100_000]
+    const workers = await Promise.all(ports.map((port) => service(flags(port))))
+    const ask = (text) => postgres.query(db, text)
+    const shared = () =>
+      expect
+        .poll(() => ask("SELECT count(*), count(DISTINCT address) FROM poller_locks"), { ...patiently, interval: 250 })
+        .toBe("64|2")
+    await shared()
+    const ids = Array.from({ length: 24 }, (_, n) => `job${n}`)
+    for (const [n, id] of ids.entries())
+      await workers[n % 2].add(id, { job: api.url(`/start?n=${id}`), interval: "200ms" })
+    /** Waits until every job has been polled from now on. */
+    const allPolled = (since = performance.now()) =>
+      expect
+        .poll(
+          () =>
+            new Set(
+              api
+                .to("/op")
+                .filter(({ at }) => at > since)
+                .map(({ query }) => query.get("n"))
+            ).size,
+          patiently
+        )
+        .toBe(ids.length)
+    const finish = async (worker) => {
+      state.finished = true
+      for (const id of ids) await worker.reaches(id, "done")
+      expect(api.to("/start")).toHaveLength(ids.length)
+    }
+    await allPolled()
+    for (const worker of workers) expect(await attemptsBy(worker)).toBeGreaterThan(0)
+    return { api, ask, workers, ids, shared, allPolled, finish }
+  }
+
+  it("answer for each other's polls, and one takes over when the other is killed or stopped", async () => {
+    const { api, workers, shared, allPolled, finish } = await twoWorkers()
+    const [a, b] = workers
+    // Whichever has this poll, the other is asked too.
+    await a.add("slow", { watch: api.url("/j"), interval: "1h", for: "none" })
+    for (const [turn, worker] of [a, b].entries()) {
+      const { seen } = await worker.events("slow")
+      await expect.poll(() => seen.length).toBe(turn + 1)
+      expect((await worker.call("POST", "/polls/slow/wake")).status).toBe(202)
+      await expect.poll(() => seen.length).toBe(turn + 2)
+    }
+    await b.call("DELETE", "/polls/slow")
+    expect((await a.call("GET", "/polls/slow")).status).toBe(404)
+
+    await a.kill("SIGKILL")
+    await allPolled(performance.now() + 500)
+    const again = await a.again()
+    await shared()
+    expect((await b.kill("SIGTERM")).stderr).not.toMatch(/db-s3cret|\n +at /)
+    await finish(again)
+  })
+
+  it("overwrite nothing when one is frozen, and thaws later", async () => {
+    const { ask, workers, ids, shared, allPolled, finish } = await twoWorkers()
+    const [a, b] = workers
+    a.child.kill("SIGSTOP")
+    await allPolled(performance.now() + 500)
+    for (const id of ids.slice(0, 12)) await b.call("PATCH", `/polls/${id}`, { paused: true })
+    const progress = () =>
+      ask(
+        "SELECT checkpoint, summary, (SELECT count(*) FROM poller_events WHERE poll = id) FROM poller_polls WHERE paused = 1 ORDER BY id"
+      ).replace(/"savedAt":\d+/g, "")
+    const before = await settles(progress)
+    a.child.kill("SIGCONT")
+    await shared()
+    expect(await settles(progress)).toBe(before)
+    for (const id of ids.slice(0, 12)) await a.call("PATCH", `/polls/${id}`, { paused: false })
+    await finish(a)
+  })
+
+  it("answer 503 while the database is down, and then carry on with nothing lost", async () => {
+    const { api, workers, allPolled, finish } = await twoWorkers()
+    const [a, b] = workers
+    const { deadlineAt } = await a.add("feed", feedPoll(api))
+    postgres.crash()
+    try {
+      for (const { call } of workers) {
+        expect((await call("GET", "/healthz")).status).toBe(503)
+        expect((await call("PUT", "/polls/new", { wait: api.url("/j") })).status).toBe(503)
+        expect((await call("GET", "/metrics")).text).toContain("poller_database_up 0")
+      }
+      await settles(() => api.requests.length)
+    } finally {
+      postgres.start()
+    }
+    await allPolled()
+    for (const { call } of workers) await expect.poll(async () => (await call("GET", "/healthz")).status).toBe(200)
+    await finish(b)
+
+    const asked = Number(api.to("/feed").at(-1).query.get("since"))
+    const { seen } = await b.events("feed")
+    await expect.poll(() => seen.at(-1)?.item.id).toBeGreaterThan(asked)
+    const items = [...new Set(seen.map((line) => line.item.id))]
+    expect(items).toEqual(items.map((_, index) => index + 1))
+    expect((await b.get("feed")).deadlineAt).toBe(deadlineAt)
+    expect(a.output.stderr + b.output.stderr).not.toMatch(/db-s3cret|\n +at /)
+  })
+
+  it("say why they cannot start, without the password", async () => {
+    const taken = await serve({})
+    const db = postgres.database()
+    for (const [url, words] of [
+      [db, "in use"],
+      [`${db}_absent`, "does not exist"]
+    ]) {
+      const { code, stderr } = await poller([
+        "serve",
+        "--listen",
+        "127.0.0.1:0",
+        "--db",
+        url,
+        "--cluster-listen",
+        `127.0.0.1:${taken.port}`
+      ])
+      expect([code, stderr]).toEqual([2, expect.stringContaining(words)])
+      expect(stderr).not.toContain("db-s3cret")
+    }
+  })
+})

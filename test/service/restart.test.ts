@@ -1,0 +1,143 @@
+import { readFileSync, writeFileSync } from "node:fs"
+import { join } from "node:path"
+import { setTimeout as sleep } from "node:timers/promises"
+import fc from "fast-check"
+import Database from "libsql"
+import { expect, it } from "vitest"
+import { poller } from "../support/command.js"
+import { scratch } from "../support/scratch.js"
+import { done, hang, reply, running, serve } from "../support/server.js"
+import { feed, feedPoll, jobs, service, untilDone } from "./support.js"
+
+const kills = Number(process.env.POLLER_KILLS ?? 4)
+
+it(`loses nothing over ${kills} kills at random moments`, { timeout: 60_000 + kills * 10_000 }, async () => {
+  const state = { finished: false }
+  const api = await serve({ ...jobs(state), "/feed": feed })
+  let current = await service(["--keep-events", 1_000_000])
+  const { deadlineAt } = await current.add("feed", { ...feedPoll(api), for: "1d" })
+  const accepted = []
+  for (const [round, moment] of fc.sample(fc.noBias(fc.nat(250)), { seed: 7, numRuns: kills }).entries()) {
+    const { add } = current
+    const adding = async () => {
+      for (const id of [1, 2, 3, 4, 5].map((n) => `${round}-${n}`)) {
+        await add(id, { job: api.url(`/start?n=${id}`), interval: "2s", timeout: "1d" })
+        accepted.push(id)
+      }
+    }
+    await Promise.allSettled([adding(), sleep(moment).then(() => current.kill("SIGKILL"))])
+    current = await current.again()
+  }
+  state.finished = true
+  await expect.poll(async () => (await current.call("GET", "/polls")).body.counts.running).toBe(1)
+
+  const submits = api.to("/start").map((request) => request.query.get("n"))
+  expect(submits).toEqual([...new Set(submits)])
+  for (const id of accepted) {
+    const { state, error } = await current.get(id)
+    expect(error ?? state).toMatch(/^done$|may have been submitted/)
+  }
+  expect((await current.get("feed")).deadlineAt).toBe(deadlineAt)
+  const asked = Number(api.to("/feed").at(-1).query.get("since"))
+  const { seen } = await current.events("feed")
+  await expect.poll(() => seen.at(-1)?.item.id).toBeGreaterThan(asked)
+  const ids = [...new Set(seen.map((line) => line.item.id))]
+  expect(ids).toEqual(ids.map((_, index) => index + 1))
+  expect(seen.length - ids.length).toBeLessThanOrEqual(kills)
+})
+
+it("lets a submit finish on SIGTERM, but waits for no stream and no silent server", async () => {
+  let answer = () => {}
+  const held = (response) => {
+    answer = () => reply(202, "", { location: "/op" })(response)
+  }
+  const api = await serve({ "/start": held, "/op": reply(200, { status: "succeeded" }), "/silent": hang })
+  const first = await service()
+  await first.add("job", { job: api.url("/start") })
+  await first.add("silent", { wait: api.url("/silent"), requestTimeout: "1h" })
+  const stream = await first.events("silent")
+  await expect.poll(() => api.requests.length).toBe(2)
+  const ended = first.kill("SIGTERM")
+  await stream.ended
+  answer()
+  expect((await ended).code).toBe(143)
+
+  const second = await first.again()
+  await second.reaches("job", "done")
+  expect([api.to("/start").length, (await second.get("silent")).state]).toEqual([1, "running"])
+})
+
+it("does not submit again after a kill that left it unsure, unless there is an idempotency key", async () => {
+  const api = await serve({ "/plain": [hang, done], "/keyed": [hang, done] })
+  const first = await service()
+  await first.add("plain", { job: api.url("/plain") })
+  await first.add("keyed", { job: api.url("/keyed"), idempotencyKey: "auto" })
+  await expect.poll(() => api.requests.length).toBe(2)
+  await first.kill("SIGKILL")
+  const second = await first.again()
+  expect((await second.reaches("plain", "fatal")).error).toContain("may have been submitted")
+  await second.reaches("keyed", "done")
+  expect(api.to("/plain")).toHaveLength(1)
+  expect(new Set(api.to("/keyed").map((request) => request.headers["idempotency-key"])).size).toBe(1)
+})
+
+it("sends a notification that a kill cut short, and does not poll again for it", async () => {
+  const api = await serve({ "/j": done, "/hook": [hang, reply(204)] })
+  const first = await service()
+  await first.add("a", { wait: api.url("/j"), notify: api.url("/hook") })
+  await first.reaches("a", "done")
+  await expect.poll(() => api.to("/hook").length).toBe(1)
+  await first.kill("SIGKILL")
+  await first.again()
+  await expect.poll(() => api.to("/hook")[1]?.body).toBe(api.to("/hook")[0].body)
+  expect(api.to("/j")).toHaveLength(1)
+})
+
+it("refuses a second process on the same file, and outlives a SIGHUP", async () => {
+  const api = await serve({ "/j": [running, done] })
+  const first = await service()
+  const second = await poller(["serve", "--listen", "127.0.0.1:0"], { cwd: first.cwd })
+  expect(second).toMatchObject({ code: 2, stderr: expect.stringMatching(/poller\.db.*in use/) })
+  first.child.kill("SIGHUP")
+  await first.add("a", { wait: api.url("/j"), ...untilDone })
+  await first.reaches("a", "done")
+})
+
+/** A folder whose database was made from SQL. */
+const databaseOf = (sql) => {
+  const cwd = scratch()
+  const database = new Database(join(cwd, "poller.db"))
+  database.exec(sql)
+  database.close()
+  return cwd
+}
+
+it("refuses a file that is not a database, or is from a newer release", async () => {
+  const cwd = databaseOf(
+    "CREATE TABLE poller_format (version INTEGER PRIMARY KEY); INSERT INTO poller_format VALUES (2)"
+  )
+  writeFileSync(join(cwd, "notes.txt"), "Not a database.\n".repeat(100))
+  const cases = { "poller.db": "format version 2", "notes.txt": "not a database", "absent/poller.db": "absent" }
+  for (const [db, words] of Object.entries(cases)) {
+    expect(await poller(["serve", "--listen", "127.0.0.1:0", "--db", db], { cwd })).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(words)
+    })
+  }
+  expect(readFileSync(join(cwd, "notes.txt"), "utf8")).toBe("Not a database.\n".repeat(100))
+})
+
+it("carries on from a database of format 1", async () => {
+  const api = await serve({ ...jobs({ finished: true }), "/feed": feed })
+  const sql = readFileSync(join(import.meta.dirname, "../fixtures/service-1.sql"), "utf8")
+  const { call, events, get, reaches } = await service(["--keep", "none"], {
+    cwd: databaseOf(sql.replaceAll("http://api.example", api.origin))
+  })
+  expect(await get("built")).toMatchObject({ state: "done", result: { body: { state: "done" } } })
+  await reaches("export", "done")
+  expect(api.requests.map((request) => request.path)).toEqual(["/op"])
+
+  await call("PATCH", "/polls/feed", { paused: false })
+  const { seen } = await events("feed")
+  await expect.poll(() => seen.slice(0, 5).map((line) => line.item.id)).toEqual([1, 2, 3, 4, 5])
+})

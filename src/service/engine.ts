@@ -14,7 +14,7 @@ import type { Scope } from "effect/Scope"
 import { Run, type Worker } from "./Run.js"
 import { laneOf, lanes } from "./storage/format.js"
 
-const sweep = "5 seconds"
+const sweep = "10 seconds"
 
 /** Brings the lane, or one of its polls, in line with the database, and tells whether it could. */
 const Sync = Rpc.make("Sync", {

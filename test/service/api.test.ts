@@ -130,6 +130,22 @@ it("wakes a poll, but not a paused or an ended one", async () => {
   expect((await call("PATCH", "/polls/a", { paused: true })).status).toBe(409)
 })
 
+it("is woken by the poll's own push source too", async () => {
+  let push = () => {}
+  const stream = (response) => {
+    response.writeHead(200, { "content-type": "text/event-stream" })
+    push = () => response.write("data: now\n\n")
+  }
+  const api = await serve({ "/j": [running, running, done], "/push": stream })
+  const { add, call, reaches } = await service()
+  await add("a", { wait: api.url("/j"), ...untilDone, interval: "1h", timeout: "none", wakeSse: api.url("/push") })
+  await expect.poll(() => api.requests.length).toBe(2)
+  push()
+  await expect.poll(() => api.to("/j").length).toBe(2)
+  await call("POST", "/polls/a/wake")
+  await reaches("a", "done")
+})
+
 it("stays paused across a kill, while the deadline runs", async () => {
   const api = await serve({ "*": running })
   const first = await service()

@@ -81,6 +81,20 @@ it("keeps a job's operation and a feed's cursor when only their options change",
   expect([api.to("/start").length, api.to("/now").length, (await get("quick")).state]).toEqual([1, 1, "done"])
 })
 
+it("submits a refused job once its credentials are mended, and makes a poll of each target", async () => {
+  const check = (response, { headers }) => (headers.authorization === "right" ? done : reply(401))(response)
+  const api = await serve({ "/start": check, "*": done })
+  const polls = (authorization) => ({
+    job: { job: api.url("/start"), headers: { authorization } },
+    pair: { wait: [api.url("/a"), api.url("/b")] }
+  })
+  const { reaches, reload } = await withFile({ polls: polls("wrong") })
+  await reaches("job", "fatal")
+  expect((await reaches("pair.1", "done")).target).toBe(api.url("/b"))
+  expect(await reload({ polls: polls("right") })).toContain("0 added, 1 changed")
+  await reaches("job", "done")
+})
+
 it("does not run an ended poll again after a restart, and stores a variable unfilled", async () => {
   const api = await serve({ "/j": done })
   const polls = { a: { wait: api.url("/j"), ...untilDone, headers: { authorization: "Bearer ${TOKEN}" } } }

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process"
 import { readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
@@ -5,9 +6,10 @@ import fc from "fast-check"
 import Database from "libsql"
 import { expect, it } from "vitest"
 import { poller } from "../support/command.js"
+import { installed } from "../support/programs.js"
 import { scratch } from "../support/scratch.js"
 import { done, hang, reply, running, serve } from "../support/server.js"
-import { feed, feedPoll, jobs, service, untilDone } from "./support.js"
+import { feed, feedPoll, jobs, service, settles, untilDone } from "./support.js"
 
 const kills = Number(process.env.POLLER_KILLS ?? 4)
 
@@ -91,6 +93,25 @@ it("sends a notification that a kill cut short, and does not poll again for it",
   await first.again()
   await expect.poll(() => api.to("/hook")[1]?.body).toBe(api.to("/hook")[0].body)
   expect(api.to("/j")).toHaveLength(1)
+})
+
+const prlimit = installed("prlimit")
+
+it.skipIf(!prlimit)("answers 503 while its disk takes no writes, and then carries on", async () => {
+  const api = await serve({ "/feed": feed })
+  const { add, call, child, events } = await service()
+  const limit = (bytes) => execFileSync(prlimit, ["--pid", String(child.pid), `--fsize=${bytes}:`])
+  const health = async () => (await call("GET", "/healthz")).status
+  await add("feed", feedPoll(api))
+  const { seen } = await events("feed")
+  limit(0)
+  await expect.poll(health).toBe(503)
+  expect((await call("PUT", "/polls/new", feedPoll(api))).status).toBe(503)
+  const asked = await settles(() => api.requests.length)
+  limit("unlimited")
+  await expect.poll(health).toBe(200)
+  await expect.poll(() => seen.length).toBeGreaterThan(asked)
+  expect(seen.map((line) => line.item.id)).toEqual(seen.map((_, index) => index + 1))
 })
 
 it("refuses a second process on the same file, and outlives a SIGHUP", async () => {

@@ -121,9 +121,11 @@ const draw = ({ recent, nextAt, endedAt }) => {
   const to = endedAt ? Date.parse(endedAt) : Math.max(Date.now(), Date.parse(nextAt) || 0)
   const [width, base] = [picture.clientWidth, 90]
   const x = (time, later = 0) => 8 + ((Date.parse(time) + later - from) / Math.max(1, to - from)) * (width - 16)
+  const after = (index) => recent[index + 1]?.at ?? nextAt
+  const widest = Math.max(1, ...recent.map(({ at }, index) => x(after(index) ?? at) - x(at)))
   const marks = recent.flatMap(({ at, tookMs, failed }, index) => {
     const kind = failed ? "failure" : "reading"
-    const until = recent[index + 1]?.at ?? nextAt
+    const until = after(index)
     const [start, end] = [x(at), x(at, tookMs)]
     const title = shape("title", {}, `${clock(at)}: ${kind}, in ${tookMs} ms`)
     const mark = failed
@@ -131,7 +133,7 @@ const draw = ({ recent, nextAt, endedAt }) => {
       : shape("circle", { class: kind, cx: start, cy: base, r: 4 }, title)
     if (until === undefined) return [mark]
     const radius = Math.max(0, x(until) - end) / 2
-    const d = `M${start} ${base}H${end}A${radius} ${Math.min(radius, 80)} 0 0 1 ${x(until)} ${base}`
+    const d = `M${start} ${base}H${end}A${radius} ${(160 * radius) / widest} 0 0 1 ${x(until)} ${base}`
     return [shape("path", { class: `line ${kind} ${index === recent.length - 1 ? "planned" : ""}`, d }), mark]
   })
   picture.replaceChildren(
@@ -153,7 +155,8 @@ const showDetail = (poll) => {
     $("#facts"),
     `${poll.state}, from the ${poll.source === "api" ? "API" : "file"}, added ${new Date(poll.createdAt).toLocaleString()}`
   )
-  put($("#last"), JSON.stringify(poll.result ?? poll.last)?.slice(0, 2000) ?? "")
+  const { status, body, item, error } = poll.result ?? poll.last ?? {}
+  put($("#last"), [status, JSON.stringify(body ?? item) ?? error].join(" ").trim().slice(0, 2000))
   draw(poll)
   if (opening) $("#name").focus()
 }

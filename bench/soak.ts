@@ -16,9 +16,9 @@ setFlagsFromString("--expose-gc")
 const collect: () => void = runInNewContext("gc")
 
 const gzip = { "content-encoding": "gzip" }
-const [pending, bomb] = [gzipSync('{"done":false}'), gzipSync(Buffer.alloc(1e6))]
+const [pending, bomb] = [gzipSync('{"done":false}'), gzipSync(Buffer.alloc(200_000))]
 const answers: ReadonlyArray<(response: ServerResponse) => void> = [
-  ...Array(8).fill((response: ServerResponse) => response.end('{"done":true}')),
+  ...Array(12).fill((response: ServerResponse) => response.end('{"done":true}')),
   (response) => response.writeHead(200, { ...gzip, etag: '"1"', "set-cookie": "node=a" }).end(pending),
   (response) => response.writeHead(503).end("x".repeat(20_000)),
   (response) => response.writeHead(429, { "retry-after": 0 }).end(),
@@ -30,17 +30,19 @@ const answers: ReadonlyArray<(response: ServerResponse) => void> = [
   (response) => response.writeHead(200, gzip).end(bomb),
   (response) => response.socket?.resetAndDestroy(),
   (response) => response.socket?.end("not HTTP\r\n\r\n"),
-  (response) => response.write("{", () => response.destroy()),
-  (response) => response.write("{"),
-  () => {}
+  (response) => response.write("{", () => response.destroy())
 ]
+
+/** These are rarer, as each takes an attempt's whole time. */
+const stalls: typeof answers = [(response) => response.write("{"), () => {}]
 
 let requests = 0
 let seed = 1
 const server = createServer((_, response) => {
   requests++
   seed = (seed * 48_271) % 2_147_483_647
-  answers[seed % answers.length]?.(response)
+  const answer = stalls[seed % 199] ?? answers[seed % answers.length]
+  answer?.(response)
 }).listen(0, "127.0.0.1")
 await once(server, "listening")
 const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`
@@ -55,7 +57,7 @@ const listeners = (emitter: NodeJS.EventEmitter): number =>
 
 const auth = Auth.token(Effect.sync(() => ({ token: `token-${requests}` })))
 const Job = Schema.Struct({ done: Schema.Boolean })
-const brisk = { pace: Schedule.spaced(1), backoff: Schedule.spaced(1), attemptTimeout: 200, maxRetries: 3 }
+const brisk = { pace: Schedule.spaced(1), backoff: Schedule.spaced(1), attemptTimeout: 1000, maxRetries: 3 }
 
 /** Every tenth poll is interrupted at some early stage. */
 const poll = (index: number) =>

@@ -76,9 +76,9 @@ export class Answer extends Inspectable.Class {
     return this.#secrets.line(text)
   }
 
-  /** `text` with the request's credentials masked, in case the server echoed them. */
+  /** `text` with the request's credentials masked, in case the server echoed them. An error page loses query values too. */
   mask(text: string): string {
-    return this.#secrets.data(text)
+    return this.status >= 400 ? this.#secrets.all(text) : this.#secrets.data(text)
   }
 
   /** The status and a short piece of the body. */

@@ -51,7 +51,12 @@ export class Secrets {
 
   /** A short printable line with every known secret masked. */
   line(text: string): string {
-    return snippet(masked(text.slice(0, 20_000), [...this.#strong(), ...this.#others]))
+    return snippet(this.all(text.slice(0, 20_000)))
+  }
+
+  /** The whole text, with every known secret masked. */
+  all(text: string): string {
+    return masked(text, [...this.#strong(), ...this.#others])
   }
 
   /** The whole text, with only credentials masked. */

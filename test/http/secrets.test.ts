@@ -66,8 +66,8 @@ describe.each([
 })
 
 describe("an answer", () => {
-  const answered = async (body, query = "", options = {}) => {
-    const api = await serve({ "*": reply(200, body) })
+  const answered = async (body, query = "", options = {}, status = 200) => {
+    const api = await serve({ "*": reply(status, body) })
     return (await connect()).ask(HttpProbe.answer(api.url(`/?${query}`), options))
   }
 
@@ -91,5 +91,10 @@ describe("an answer", () => {
       "last *** true",
       "last t0ken true"
     ])
+  })
+
+  it("masks every query value in an error page's data", async () => {
+    const answer = await answered("no page last", "page=last", { statuses: { 400: "reading" } }, 400)
+    expect(answer.mask(answer.text)).toBe("no page ***")
   })
 })

@@ -3,7 +3,7 @@
 import { EventEmitter, once } from "node:events"
 import * as Net from "node:net"
 import type { Duplex } from "node:stream"
-import * as Tls from "node:tls"
+import type * as Tls from "node:tls"
 import symbols from "undici/lib/core/symbols.js"
 import Client from "undici/lib/dispatcher/client.js"
 import { AtProxy, Known } from "../../http/fault.js"
@@ -129,7 +129,8 @@ export class Connection {
     const host = hostOf(url)
     return this.adopt(
       "secureConnect",
-      Tls.connect({
+      // Loaded only now: a plain request starts sooner without it.
+      process.getBuiltinModule("node:tls").connect({
         socket,
         host,
         ALPNProtocols: h2 ? ["h2", "http/1.1"] : ["http/1.1"],

@@ -1,6 +1,5 @@
 /** Undoes `Content-Encoding`, no faster than the reader pulls, so that a compression bomb takes no memory. */
 import { pipeline, type Transform } from "node:stream"
-import * as Zlib from "node:zlib"
 import { Known } from "../../http/fault.js"
 import type { Chunks } from "./exchange.js"
 
@@ -8,6 +7,7 @@ import type { Chunks } from "./exchange.js"
 const mostCodings = 5
 
 const decoderFor = (coding: string, first: Uint8Array): Transform => {
+  const Zlib = process.getBuiltinModule("node:zlib")
   if (coding === "br") return Zlib.createBrotliDecompress()
   if (coding.endsWith("gzip")) return Zlib.createGunzip()
   // "deflate" should have a zlib header, whose low four bits are 8, but some servers leave it out.

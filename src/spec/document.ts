@@ -45,6 +45,12 @@ const offsetOf = (yaml: Yaml, path: ReadonlyArray<string>): number => {
 const exact = (_: unknown, value: unknown): unknown =>
   typeof value === "bigint" && Number.isSafeInteger(Number(value)) ? Number(value) : value
 
+/** Editors allow comments in JSON, and YAML has no such ones. Their line breaks stay, for the line numbers. */
+const withoutComments = (json: string): string =>
+  json.replace(/"(?:[^"\\\n]|\\.)*"|(?<!:)\/\/[^\n]*|\/\*.*?(?:\*\/|$)/gs, (part) =>
+    part.startsWith('"') ? part : part.replace(/./g, "")
+  )
+
 const parse = (name: string, text: string): Either.Either<Document, Invalid> => {
   if (isTooDeep(text)) return Either.left(invalid(name, `is nested more than ${deepest} deep`))
   const lineCounter = new LineCounter()
@@ -75,6 +81,6 @@ export const readDocument = (path: string): Effect.Effect<Document, Invalid> =>
     Effect.flatMap((text) =>
       text === undefined
         ? invalid(printable(path), "no such file")
-        : parse(printable(path), text.replace(/\r\n?/g, "\n"))
+        : parse(printable(path), (/\.jsonc?$/i.test(path) ? withoutComments(text) : text).replace(/\r\n?/g, "\n"))
     )
   )

@@ -33,6 +33,7 @@ const maxLength = 4096
 /** Habits from other languages, looked for outside strings once an expression has been refused. */
 const habits: ReadonlyArray<readonly [RegExp, string]> = [
   [/[“”‘’]/, "use straight quotes"],
+  [/[^\S \t\r\n]|\u200b/, "it has a non-breaking or invisible space"],
   [/[=!]==/, "compare with == or !="],
   [/=~/, 'match with text.matches("...")'],
   [/(?<![=!<>])=(?![=>])/, "compare with ==, not ="],

@@ -5,10 +5,10 @@ import { describe, expect, it } from "vitest"
 import { FileJson, loadFile } from "../../src/spec/file.js"
 import { scratch } from "../support/scratch.js"
 
-const load = (content, overrides) => {
+const load = (content, overrides, name = "polls.yaml") => {
   const folder = scratch()
-  writeFileSync(join(folder, "polls.yaml"), content)
-  return loadFile(join(folder, "polls.yaml"), overrides).pipe(
+  writeFileSync(join(folder, name), content)
+  return loadFile(join(folder, name), overrides).pipe(
     Effect.match({
       onSuccess: ({ polls, limits }) => ({
         ...Object.fromEntries(polls.map(({ name, poll }) => [name, poll.options])),
@@ -54,6 +54,13 @@ it.each([
 it("reads JSON with tabs and a trailing comma, and keeps every digit of an id", async () => {
   const json = '{\n\t"polls": {\n\t\t"a": {"job": "http://h", "data": {"id": 9007199254740993},}\n\t}\n}'
   expect((await load(json)).a).toEqual({ data: '{"id":9007199254740993}' })
+})
+
+it("reads JSON with comments, and counts their lines", async () => {
+  const json =
+    '// one\r\n{ /* "two\r\n three */ "polls": {\r\n"a": {"wait": "http://h", "data": "/* // */"} // four\r\n}}'
+  expect((await load(json, {}, "polls.json")).a).toEqual({ data: "/* // */" })
+  expect(await load(json.replace("data", "date"), {}, "polls.json")).toMatch(/^polls.json:4: polls.a.date/)
 })
 
 it("lets flags beat the environment, that the poll, that the profile, and that the defaults", async () => {

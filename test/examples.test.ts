@@ -1,0 +1,61 @@
+import { spawn } from "node:child_process"
+import { once } from "node:events"
+import { readFileSync } from "node:fs"
+import { join } from "node:path"
+import Database from "libsql"
+import { expect, it, onTestFinished } from "vitest"
+import { scratch } from "./support/scratch.js"
+import { done, hang, reply, serve } from "./support/server.js"
+
+const example = (name, ...args) => {
+  const cwd = join(import.meta.dirname, "..")
+  const child = spawn(process.execPath, ["--import", "tsx", `examples/${name}.ts`, ...args], { cwd })
+  onTestFinished(() => void child.kill("SIGKILL"))
+  const said = { text: "" }
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.on("data", (text) => {
+      said.text += text
+    })
+  }
+  return { child, said, ended: once(child, "close").then(([code]) => [code, said.text]) }
+}
+const patiently = { timeout: 90_000 }
+
+it("embed.ts", async () => {
+  expect(await example("embed").ended).toEqual([0, "sales: /files/sales.csv\ntypo: refused with 404\n"])
+})
+
+it("program.ts exits with 0 only when the build is done", { timeout: 240_000 }, async () => {
+  const server = await serve({ "/ok": [reply(503), done], "/bad": reply(200, { state: "failed" }), "/slow": hang })
+  const [ok, bad, slow] = ["/ok", "/bad", "/slow"].map((path) => example("program", server.url(path)))
+  await expect.poll(() => server.to("/slow").length, patiently).toBeGreaterThan(0)
+  slow.child.kill("SIGINT")
+  expect(await Promise.all([ok.ended, bad.ended, slow.ended])).toEqual([
+    [0, "done on attempt 2\n"],
+    [1, expect.stringMatching(/^Rejected after .*failed/)],
+    [130, ""]
+  ])
+})
+
+it("tail-sqlite.ts follows a table, and carries on after a kill", { timeout: 240_000 }, async () => {
+  const [file, state] = ["app.db", "tail.json"].map((name) => join(scratch(), name))
+  const database = new Database(file)
+  onTestFinished(() => void database.close())
+  database.exec("PRAGMA journal_mode = WAL; CREATE TABLE events (id INTEGER PRIMARY KEY AUTOINCREMENT, message TEXT)")
+  const insert = (count) => database.exec(`INSERT INTO events (message) VALUES ${Array(count).fill("('hello')")}`)
+  const lines = (from, to) =>
+    Array.from({ length: to - from + 1 }, (_, at) => `{"id":${from + at},"message":"hello"}\n`).join("")
+
+  insert(250)
+  const first = example("tail-sqlite", file, state)
+  await expect.poll(() => first.said.text, patiently).toBe(lines(1, 250))
+  insert(2)
+  await expect.poll(() => first.said.text).toBe(lines(1, 252))
+  await expect.poll(() => readFileSync(state, "utf8")).toMatch(/"cursor":\s*"252"/)
+  first.child.kill("SIGKILL")
+  await first.ended
+
+  insert(3)
+  const second = example("tail-sqlite", file, state)
+  await expect.poll(() => second.said.text, patiently).toBe(lines(253, 255))
+})

@@ -40,7 +40,7 @@ it.each([
   [["--constructor"], {}, "--constructor: unknown flag"],
   [["--until"], {}, "--until: needs a value: EXPR"],
   [["--until", "--cookies"], {}, "--until: needs a value: EXPR"],
-  [["-H", "x"], {}, '--header: a header is written "Name: value"'],
+  [["-H", "x"], {}, '--header: a header is written "Name: value", and "x" has no value'],
   [[], { POLLER_MAX_RETRIES: "x" }, 'POLLER_MAX_RETRIES: "x" is not a whole number of 0 or more']
 ])("refuses %j with %j", (line, env, message) => {
   expect(optionsOf(line, env)).toBe(message)

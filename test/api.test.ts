@@ -1,0 +1,94 @@
+import { readFileSync } from "node:fs"
+import { join, relative } from "node:path"
+import ts from "typescript"
+import { beforeAll, expect, it } from "vitest"
+import { compile, root } from "./support/types.js"
+
+const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
+const entries = Object.entries(manifest.exports).filter(([, file]) => file.endsWith(".js"))
+const inFolder = (folder, file, suffix) => join(root, folder, relative("dist", file).replace(/\.js$/, suffix))
+
+/** Nothing is written here. The declarations are emitted in memory and read back, as users get them. */
+const shipped = ".declarations"
+const sources = {}
+let program: ts.Program
+let checker: ts.TypeChecker
+
+beforeAll(() => {
+  const config = join(root, "tsconfig.build.json")
+  const files = entries.map(([, file]) => inFolder("src", file, ".ts"))
+  const options = { emitDeclarationOnly: true, noCheck: true, outDir: join(root, shipped) }
+  compile({ config, files, options }).emit(undefined, (path, text) => Object.assign(sources, { [path]: text }))
+  program = compile({ config, sources })
+  checker = program.getTypeChecker()
+}, 300_000)
+
+const resolved = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol)
+const fileOf = (symbol) => symbol.declarations?.[0]?.getSourceFile().fileName
+const isOurs = (symbol) => fileOf(symbol) in sources
+const byName = ([a], [b]) => (a < b ? -1 : 1)
+
+/** Every export as its name and symbol, with namespaces opened. */
+const exportsOf = (module, prefix = "") =>
+  checker.getExportsOfModule(module).flatMap((exported) => {
+    const [name, symbol] = [prefix + exported.name, resolved(exported)]
+    return symbol.declarations?.some(ts.isSourceFile) ? exportsOf(symbol, `${name}.`) : [[name, symbol]]
+  })
+
+const api = () =>
+  entries.map(([path, file]) => {
+    const module = checker.getSymbolAtLocation(program.getSourceFile(inFolder(shipped, file, ".d.ts")))
+    return { entry: manifest.name + path.slice(1), exported: exportsOf(module).sort(byName) }
+  })
+
+/** Adds a symbol and, in turn, those of our top-level declarations that it mentions. */
+const reach = (symbol, reached) => {
+  const isTopLevel = (node) => ts.isVariableDeclaration(node) || (node.parent && ts.isSourceFile(node.parent))
+  if (reached.has(symbol) || !isOurs(symbol) || !symbol.declarations.every(isTopLevel)) return
+  reached.add(symbol)
+  const visit = (node) => {
+    const mentioned = ts.isIdentifier(node) && checker.getSymbolAtLocation(node)
+    if (mentioned) reach(resolved(mentioned), reached)
+    ts.forEachChild(node, visit)
+  }
+  symbol.declarations.forEach(visit)
+}
+
+const printer = ts.createPrinter({ removeComments: true })
+const print = ([name, symbol]) =>
+  [
+    `// ${name}`,
+    ...symbol.declarations.map((node) => printer.printNode(ts.EmitHint.Unspecified, node, node.getSourceFile()))
+  ]
+    .join("\n")
+    .replace(/^(export )?(declare )?|import\("[^"]*"\)\.|;$/gm, "")
+    .replace(/^ *(#private|private .*)\n/gm, "")
+
+it("is as the snapshot says; `npx vitest run test/api.test.ts -u` accepts a change", async () => {
+  const reached = new Set()
+  const sections = api().flatMap(({ entry, exported }) => {
+    for (const [, symbol] of exported) reach(symbol, reached)
+    const foreign = exported.filter(([, symbol]) => !isOurs(symbol)).map(([name]) => name)
+    // Effect adds to its own modules within our version range, so only the namespace is noted.
+    const passed = [...new Set(foreign.map((name) => `// ${name.replace(/\..*/, ".*")}: also re-exports from Effect`))]
+    return [`# ${entry}`, ...passed, ...exported.filter(([, symbol]) => isOurs(symbol)).map(print)]
+  })
+  for (const { exported } of api()) for (const [, symbol] of exported) reached.delete(symbol)
+  const rest = [...reached].map((symbol) => [
+    `${relative(join(root, shipped), fileOf(symbol))}: ${symbol.name}`,
+    symbol
+  ])
+  const text = [...sections, "# Not exported, but part of the types above", ...rest.sort(byName).map(print)].join(
+    "\n\n"
+  )
+  await expect(`${text}\n`).toMatchFileSnapshot("fixtures/api.txt")
+})
+
+it("has a doc comment on every export", () => {
+  const bare = api().flatMap(({ entry, exported }) =>
+    exported
+      .filter(([, symbol]) => isOurs(symbol) && symbol.getDocumentationComment(checker).length === 0)
+      .map(([name]) => `${entry}: ${name}`)
+  )
+  expect(bare).toEqual([])
+})

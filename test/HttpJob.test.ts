@@ -185,6 +185,17 @@ describe("a Location", () => {
     ]
   })
 
+  it.each(["https://api.test/start", "/start/"])(
+    "from a 301 that only respells the URL as %s is no success",
+    async (to) => {
+      const { end, requests } = await play({ "/start": [other(to, 301), ok([])], "/start/": ok([]) })
+      expect([end, requests.length]).toEqual([
+        expect.stringMatching(/^Fatal: .*not submitted, as its URL has moved/),
+        1
+      ])
+    }
+  )
+
   it.each([301, 302, 303])("from a %i to a POST is polled, so a fault there does not lose the job", async (status) => {
     const run = await play({ "/start": other("/op", status), "/op": ["reset", says("running"), ok("r")] })
     expect([run.end, run.paths]).toEqual(["r", "/start /op /op /op"])

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Predicate from "effect/Predicate"
+import { revise } from "../internal/revise.js"
 import type { Answer } from "./Answer.js"
 import {
   type Convention,
@@ -75,12 +76,21 @@ const leadIn = (job: Rules, answer: Answer, facts: Facts): Judged<Lead | undefin
     return undefined
   })
 
+/** The same path on another origin, or with another last slash. A GET of it would read as a job that is done. */
+const isRespelt = (from: URL, to: URL): boolean =>
+  from.pathname.replace(/\/$/, "") === to.pathname.replace(/\/$/, "") &&
+  from.search === to.search &&
+  from.href !== to.href
+
 /** Finds what to follow. With nothing to follow, the answer itself must be the end. */
 export const submitted = (job: Rules, answer: Answer, facts: Facts): Judged<Lead | Verdict> =>
   Effect.gen(function* () {
     const { location } = answer.headers
     if (location && job.redirects !== false && seesOther(answer.status, facts.method)) {
-      return yield* follow("location", location, answer)
+      const lead = yield* follow("location", location, answer)
+      if (answer.status === 303 || !isRespelt(answer.url, new URL(lead.url))) return lead
+      const message = `${answer.status}: the job was not submitted, as its URL has moved to ${answer.line(lead.url)}`
+      return yield* Effect.fail(revise(fatal("request", message, answer), { safeToRepeat: true }))
     }
     const lead = leadIn(job, answer, facts)
     // A rule that is meant for the polls may be unable to read this answer, which must not lose the job.

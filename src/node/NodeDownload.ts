@@ -9,7 +9,7 @@ import type * as Scope from "effect/Scope"
 import * as Sink from "effect/Sink"
 import type { Destination } from "../http/download.js"
 import type { Fatal } from "../PollError.js"
-import { attempt, cannot, codeOf, type Draft, draft, ignore, temporaryIn } from "./files.js"
+import { attempt, cannot, codeOf, type Draft, draft, ignore, sweep, temporaryIn } from "./files.js"
 
 export type { Destination }
 
@@ -63,5 +63,6 @@ export const toFile = (path: string): Effect.Effect<Destination, Fatal> =>
     if (stats) yield* attempt("write", path, () => access(path, constants.W_OK))
     const open = stats && (!stats.isFile() || path.startsWith("/dev/fd/")) ? spool(path) : draft(path)
     yield* Effect.scoped(open)
+    yield* sweep(path)
     return sinkOf(path, open)
   })

@@ -79,7 +79,7 @@ export const temporaryIn = (
 ): Effect.Effect<{ readonly file: fs.FileHandle; readonly name: string }, Fatal, Scope.Scope> =>
   Effect.acquireRelease(
     attempt("write", path, async () => {
-      const name = join(folder, `.poller-${unique()}.tmp`)
+      const name = join(folder, `.poller-${await placeOf()}-${process.pid}-${unique()}.tmp`)
       return { file: await fs.open(name, "wx+", mode), name }
     }),
     ({ file, name }) =>
@@ -154,6 +154,20 @@ const isRunning = (pid: number): boolean => {
   }
 }
 
+/** Removes the temporary files that killed processes left beside `path`. Another machine's must be a day old. */
+export const sweep = (path: string): Effect.Effect<void> =>
+  Effect.ignore(
+    Effect.tryPromise(async () => {
+      const [folder, here] = [dirname(await targetOf(path)), await placeOf()]
+      for (const name of await fs.readdir(folder)) {
+        const [, place, pid] = /^\.poller-(\w+)-(\d+)-\w+\.tmp$/.exec(name) ?? []
+        const isOld = async (): Promise<boolean> =>
+          Date.now() - (await fs.stat(join(folder, name))).mtimeMs > 86_400_000
+        if (pid && (place === here ? !isRunning(Number(pid)) : await isOld())) await fs.unlink(join(folder, name))
+      }
+    })
+  )
+
 /** Who else claims the lock, if anyone. Removes dead claims, which is safe because a name has one owner for ever. */
 const rivalIn = async (folder: string, ours: string, here: string): Promise<string | undefined> => {
   for (const name of (await fs.readdir(folder).catch(ifAbsent)) ?? []) {
@@ -213,7 +227,7 @@ export const lock = (
     )
     for (;;) {
       const holder = yield* Effect.uninterruptible(attempt("lock", path, () => contend(folder, claim, here)))
-      if (holder === undefined) return
+      if (holder === undefined) return yield* sweep(path)
       if (performance.now() >= deadline) return yield* cannot("lock", path, `it is in use by ${holder}`)
       yield* Effect.promise(() => sleep(10 + 40 * Math.random()))
     }

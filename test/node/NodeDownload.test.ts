@@ -77,3 +77,17 @@ it("writes to stdout by any of its names, and leaves it open", async () => {
   const { child } = start("/dev/stdout", "/dev/null", "-", "/dev/fd/1")
   expect(await text(child.stdout)).toBe("/dev/stdout;\n;\n-;\n/dev/fd/1;\n")
 })
+
+it("removes what a killed download left, but not what a running one has", async () => {
+  const path = fresh()
+  const { child, spoke, exited } = program(`
+    const write = Effect.flatMap(files.draft(args[0]), () => Effect.zipRight(Effect.log("open"), Effect.never))
+    await Effect.runPromise(Effect.scoped(write))`)(path)
+  await spoke
+  await run(NodeDownload.toFile(path))
+  expect(beside(path)).toEqual([expect.stringMatching(/^\.poller-.*\.tmp$/)])
+  child.kill("SIGKILL")
+  await exited
+  await run(NodeDownload.toFile(path))
+  expect(beside(path)).toEqual([])
+})

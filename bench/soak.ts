@@ -71,6 +71,7 @@ const round = Effect.gen(function* () {
   const results = yield* Effect.forEach(Array(perRound).keys(), poll, { concurrency })
   yield* Effect.sleep("200 millis")
   collect()
+  console.error(`${requests} requests, ${Math.round(process.memoryUsage().heapUsed / 1000)} kB of heap`)
   return {
     requests,
     done: results.filter(Boolean).length,

@@ -1,11 +1,27 @@
 // Bundles the command. Unbundled, Effect's many small modules make it start three times slower.
 import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs"
-import { join } from "node:path"
+import { basename, join } from "node:path"
 import { build } from "esbuild"
 import { notices } from "./notices.mjs"
 
 const root = join(import.meta.dirname, "..")
 const outdir = join(root, "dist/bin")
+
+const common = {
+  absWorkingDir: root,
+  outdir,
+  bundle: true,
+  minify: true,
+  metafile: true,
+  // Node caches the bytecode of scripts only, and a script has no `import()`.
+  format: "cjs",
+  supported: { "dynamic-import": false },
+  platform: "node",
+  target: "node20"
+}
+
+/** Large packages that few runs need. Each has a file of its own, so that the others do not even parse it. */
+const apart = ["yaml", "tough-cookie"]
 
 /** undici loads Node's HTTP/2, and TLS with it, at once. Here it does so when a server first speaks it. */
 const lazyHttp2 = {
@@ -16,22 +32,43 @@ const lazyHttp2 = {
     }))
 }
 
+const packagesApart = {
+  name: "packages-apart",
+  setup: (build) =>
+    build.onResolve({ filter: new RegExp(`^(${apart.join("|")})$`) }, ({ path }) => ({
+      path: `./${path}.js`,
+      external: true
+    }))
+}
+
+/** The whole command as one function of `require`, for the launcher to call. */
+const command = (name, leftOut) =>
+  build({
+    ...common,
+    entryPoints: { [name]: "src/main.ts" },
+    entryNames: "[name]-[hash]",
+    plugins: [lazyHttp2, packagesApart],
+    external: ["libsql", "pg-native", ...leftOut],
+    banner: { js: "(function(require){" },
+    footer: { js: "})" }
+  })
+
+const fileOf = ({ metafile }) => basename(Object.keys(metafile.outputs)[0])
+
 rmSync(outdir, { recursive: true, force: true })
-const { metafile } = await build({
-  absWorkingDir: root,
-  entryPoints: { poller: "src/main.ts" },
-  outdir,
-  bundle: true,
-  splitting: true,
-  minify: true,
-  metafile: true,
-  format: "esm",
-  platform: "node",
-  target: "node20",
-  plugins: [lazyHttp2],
-  external: ["libsql", "pg-native"],
-  // undici and pg are CommonJS, and require Node's own modules.
-  banner: { js: 'import{createRequire as __require}from"node:module";const require=__require(import.meta.url);' }
-})
+const built = await Promise.all([
+  command("command", ["./serve.js"]),
+  command("service", []),
+  build({ ...common, entryPoints: Object.fromEntries(apart.map((name) => [name, name])) })
+])
+const BUNDLES = JSON.stringify({ lean: fileOf(built[0]), withService: fileOf(built[1]) })
+await build({ ...common, minify: false, entryPoints: { poller: "scripts/launcher.cjs" }, define: { BUNDLES } })
 chmodSync(join(outdir, "poller.js"), 0o755)
-writeFileSync(join(outdir, "NOTICES.txt"), notices(root, metafile))
+writeFileSync(join(outdir, "package.json"), '{ "type": "commonjs" }\n')
+writeFileSync(
+  join(outdir, "NOTICES.txt"),
+  notices(
+    root,
+    built.map(({ metafile }) => metafile)
+  )
+)

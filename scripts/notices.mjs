@@ -12,9 +12,10 @@ const notice = (folder) => {
   return [`${name} ${version} (${license})${by}`, ...(files.length > 0 ? files : sections)].join("\n\n")
 }
 
-/** The licences of the packages that have code in a bundle, from esbuild's metafile. */
-export const notices = (root, metafile) => {
-  const folders = Object.values(metafile.outputs)
+/** The licences of the packages that have code in the bundles, from esbuild's metafiles. */
+export const notices = (root, metafiles) => {
+  const folders = metafiles
+    .flatMap(({ outputs }) => Object.values(outputs))
     .flatMap((output) => Object.keys(output.inputs))
     .flatMap((path) => path.match(/^.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? [])
   const texts = [...new Set(folders)].sort().map((folder) => notice(resolve(root, folder)))

@@ -94,7 +94,7 @@ const load = (path: string): Effect.Effect<unknown, Invalid> =>
   Effect.gen(function* () {
     const step = <A>(run: () => A, problem: (error: string) => string): Effect.Effect<A, Invalid> =>
       Effect.try({ try: run, catch: (error) => invalid(printable(path), problem(describe(error))) })
-    const require = createRequire(import.meta.url)
+    const require = createRequire(resolve(path))
     const file = yield* step(
       () => require.resolve(resolve(path)),
       () => "does not exist"

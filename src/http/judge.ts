@@ -13,7 +13,7 @@ import {
   seesOther,
   writesInPlace
 } from "./conventions.js"
-import { fatal, type HttpFailure, retryable } from "./HttpError.js"
+import { fatal, type HttpError, type HttpFailure, retryable } from "./HttpError.js"
 import type { JobOptions, Status } from "./job.js"
 import { apply, link } from "./rule.js"
 import { fieldsOf, stateOf, statusWords, summarise } from "./states.js"
@@ -90,7 +90,7 @@ export const submitted = (job: Rules, answer: Answer, facts: Facts): Judged<Lead
       const lead = yield* follow("location", location, answer)
       if (answer.status === 303 || !isRespelt(answer.url, new URL(lead.url))) return lead
       const message = `${answer.status}: the job was not submitted, as its URL has moved to ${answer.line(lead.url)}`
-      return yield* Effect.fail(revise(fatal("request", message, answer), { safeToRepeat: true }))
+      return yield* Effect.fail(revise<never, HttpError>(fatal("request", message, answer), { safeToRepeat: true }))
     }
     const lead = leadIn(job, answer, facts)
     // A rule that is meant for the polls may be unable to read this answer, which must not lose the job.

@@ -1,4 +1,8 @@
-/** What the loop costs in heap and CPU. Run with `npx tsx bench/memory.ts [sleeping|cpu|polls|feed]...`. */
+/**
+ * What the loop costs in heap and CPU. Name any of `sleeping`, `cpu`, `polls` and `feed` to run only those.
+ * `npx tsx bench/memory.ts` runs it, but tsx names every closure, which makes ours larger and slower. For true figures:
+ * `npx esbuild bench/memory.ts --bundle --packages=external --format=esm | node --input-type=module -`
+ */
 import { setTimeout as sleep } from "node:timers/promises"
 import { setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"

@@ -95,6 +95,12 @@ it("does not extend the deadline when the wall clock was set back", async () => 
   expect(run).toMatchObject({ attempts: [0, 5, 10, 15.5], end: 20.5 })
 })
 
+it("saves no deadline as null", async () => {
+  const store = Effect.runSync(Checkpoint.memory)
+  await play(stopAt(1, poll([false], { store, timeout: Infinity })))
+  expect(Effect.runSync(store.load).value.deadlineAt).toBeNull()
+})
+
 it("always opens a checkpoint of version 1", async () => {
   expect(Checkpoint.decode(version1)).toEqual(Either.right(version1))
   const page = scriptedProbe([busy, ["a", "b", "c"]])

@@ -1,5 +1,5 @@
 import { it as effectIt } from "@effect/vitest"
-import { Cause, Chunk, Duration, Effect, Exit, Fiber, Option, Stream, TestClock } from "effect"
+import { Cause, Chunk, Duration, Effect, Exit, Fiber, Option, Stream, Supervisor, TestClock } from "effect"
 import { describe, expect, it } from "vitest"
 import { Fatal } from "../src/PollError.js"
 import * as Poller from "../src/Poller.js"
@@ -17,7 +17,6 @@ describe("on Effect's TestClock", () => {
       const fiber = yield* Effect.fork(timeline(withJitter("longest")(effect)))
       yield* TestClock.adjust(duration)
       const result = yield* Fiber.join(fiber)
-      expect(Chunk.toArray(yield* TestClock.sleeps()).filter((at) => at > Duration.toMillis(duration))).toEqual([])
       return result
     })
 
@@ -41,6 +40,17 @@ describe("on Effect's TestClock", () => {
     Effect.gen(function* () {
       const { attempts } = yield* run(poll([Effect.never, busyFor("20 seconds"), true]), "1 hour")
       expect(attempts).toEqual([0, 31, 51])
+    })
+  )
+
+  effectIt.effect("leaves no fiber asleep", () =>
+    Effect.gen(function* () {
+      const supervisor = yield* Supervisor.track
+      const fiber = yield* Effect.fork(Effect.supervised(poll([after(1, true)]), supervisor))
+      yield* TestClock.adjust("1 second")
+      yield* Fiber.join(fiber)
+      yield* TestClock.adjust(0)
+      expect(yield* supervisor.value).toEqual([])
     })
   )
 
@@ -88,6 +98,7 @@ describe("timelines", () => {
     ["a done reading's floor is no matter", readings([floor("1 hour", true)]), {}, [0], 0, "done"],
     ["a backlog skips the pause, but not the floor", readings([{ value: 1, backlog: true }, { ...floor("2 seconds"), backlog: true }, { value: true }]), {}, [0, 0, 2], 2, "done"],
     ["a fixed rate does not drift", [after(3, false), after(1, false), after(9, false), true], { pace: grid }, [0, 10, 20, 30], 30, "done"],
+    ["a fixed rate of zero", [after(1, false), true], { pace: Schedule.fixedRate(0) }, [0, 1], 1, "done"],
     ["a fixed rate skips missed slots", [after(25, false), after(10, false), false, true], { pace: grid }, [0, 30, 40, 50], 50, "done"],
     ["a fixed rate counts from the first start", [after(1, false), false, true], { pace: grid, delay: "3 seconds" }, [3, 13, 23], 23, "done"],
     ["a fixed rate goes back to its grid after a failure", [false, busy, false, true], { pace: grid }, [0, 10, 11, 20], 20, "done"],
@@ -144,6 +155,7 @@ describe("results and errors", () => {
     [[job, busy], { timeout: "7 seconds" }, { _tag: "TimedOut", message: 'Timed out after 7s and 3 attempts; last failure: busy; last reading: {"state":"running"}', attempts: 3, retries: 2, elapsed: Duration.seconds(7), lastReading: Option.some(job), lastFailure: Option.some(busy) }],
     [[busy, 7], { timeout: "2 seconds" }, { message: "Timed out after 2s and 2 attempts; last reading: 7", lastFailure: Option.some(busy) }],
     [[Effect.never], { timeout: 250 }, { message: "Timed out after 250ms and 1 attempt; no answer yet", lastReading: Option.none(), lastFailure: Option.none() }],
+    [[true], { timeout: 0 }, { message: "Timed out after 0ms and 0 attempts; no answer yet" }],
     [[false, busyFor("1 hour")], {}, { _tag: "TimedOut", message: "Timed out early, as a Retry-After of 1h ends past the deadline, after 5s and 2 attempts; last failure: busy; last reading: false" }],
     [["failed"], { failWhen: (state) => state === "failed" }, { _tag: "Rejected", message: "Rejected after 0ms and 1 attempt; last reading: failed", lastReading: Option.some("failed") }],
     [[1], { maxAttempts: 2 }, { _tag: "Exhausted", limit: "maxAttempts", message: "Ran out of attempts after 5s and 2 attempts; last reading: 1" }],

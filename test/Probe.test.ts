@@ -96,3 +96,11 @@ it.each([
 ])("counts an attempt that makes no request (%#)", async (result, attempts) => {
   expect(await wait({ run: () => result }, { maxAttempts: 2 })).toMatchObject({ attempts, outcome: "exhausted" })
 })
+
+it("tells the probe how long is left until the deadline", async () => {
+  const { error } = await wait(
+    Probe.fromEffect(({ timeLeft }) => Effect.sync(timeLeft)),
+    { maxAttempts: 2 }
+  )
+  expect(error.lastReading.value).toBe(595_000)
+})

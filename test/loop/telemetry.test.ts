@@ -32,6 +32,11 @@ it("gives the reason for each sleep", async () => {
   expect(sleeps.join(" ")).toBe("delay,2 retry-after,9 backoff,2 pace,30 last-call,12 deadline,5")
 })
 
+it("plans no last call when a backoff reaches the deadline", async () => {
+  const { sleeps } = await wait([busy], { backoff: Schedule.spaced("1 minute"), timeout: "1 minute" })
+  expect(sleeps).toEqual([["deadline", 60]])
+})
+
 it("waits for the listener, and gives it the poll's services even inside a probe that has others", async () => {
   const Name = Context.GenericTag("Name")
   const names = new Set()

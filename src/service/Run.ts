@@ -4,6 +4,7 @@ import * as Either from "effect/Either"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
+import * as Runtime from "effect/Runtime"
 import * as Stream from "effect/Stream"
 import type { Gate } from "../Gate.js"
 import { parseJson } from "../http/json.js"
@@ -20,18 +21,21 @@ export interface Worker {
   readonly prepare: Prepare
   readonly gate: Gate
   readonly keepEvents: number
+  /** So that a poll takes nothing from the request or message that started it. */
+  readonly runtime: Runtime.Runtime<never>
 }
 
 const isLine = (json: unknown): json is Line => Predicate.hasProperty(json, "type")
 
+/** It starts as it is made. */
 export class Run {
   readonly id: string
   readonly lease: string
   readonly progress: Progress
+  readonly fiber: Fiber.RuntimeFiber<void>
   private paused: boolean
   private readonly resumed: Effect.Latch
   private readonly woken = Effect.unsafeMakeLatch()
-  private fiber: Fiber.Fiber<void> = Fiber.void
 
   constructor(
     private readonly worker: Worker,
@@ -42,13 +46,7 @@ export class Run {
     this.progress = new Progress(stored, worker.journal, worker.keepEvents)
     this.paused = stored.paused === 1
     this.resumed = Effect.unsafeMakeLatch(!this.paused)
-  }
-
-  start(onEnd: () => void): Effect.Effect<void> {
-    return Effect.map(Effect.forkDaemon(Effect.interruptible(this.run())), (fiber) => {
-      this.fiber = fiber
-      fiber.addObserver(onEnd)
-    })
+    this.fiber = Runtime.runFork(worker.runtime, this.run())
   }
 
   pause(paused: boolean): void {

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
 import type { Scope } from "effect/Scope"
@@ -39,15 +40,16 @@ export const makePrepare = (env: Env, origins: Origins | undefined): Effect.Effe
     })
   })
 
-/** Checks a poll as fully as starting it would. */
+/**
+ * Checks a poll as fully as starting it would. That runs in a fiber which is not joined: it lengthens its fiber's
+ * FiberRefs, and every fiber forked later would copy them.
+ */
 export const define = (prepare: Prepare, id: string, source: Source, poll: Poll): Effect.Effect<Definition, Invalid> =>
-  Effect.map(Effect.scoped(prepare(poll, source)), ({ label }) => ({
-    id,
-    source,
-    kind: poll.kind,
-    target: label,
-    spec: stringifyJson(poll.json)
-  }))
+  Effect.fork(Effect.scoped(prepare(poll, source))).pipe(
+    Effect.flatMap(Fiber.await),
+    Effect.flatten,
+    Effect.map(({ label }) => ({ id, source, kind: poll.kind, target: label, spec: stringifyJson(poll.json) }))
+  )
 
 const jsonOf = ({ spec }: Definition): Readonly<Record<string, unknown>> => {
   const json = Either.getOrNull(parseJson(spec))

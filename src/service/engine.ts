@@ -60,7 +60,7 @@ const openLane = (
           for (const stored of yield* worker.polls.claim(lane, missing)) {
             const run = new Run(worker, stored)
             runs.set(run.id, run)
-            yield* run.start(() => runs.delete(run.id))
+            run.fiber.addObserver(() => runs.delete(run.id))
           }
         }
         const run = only === undefined ? undefined : runs.get(only)

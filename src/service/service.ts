@@ -2,6 +2,8 @@
 import { isDeepStrictEqual } from "node:util"
 import * as Effect from "effect/Effect"
 import * as ExecutionStrategy from "effect/ExecutionStrategy"
+import * as Logger from "effect/Logger"
+import * as LogLevel from "effect/LogLevel"
 import * as Schedule from "effect/Schedule"
 import * as Scope from "effect/Scope"
 import type { Gate } from "../Gate.js"
@@ -55,6 +57,7 @@ export const startService = (settings: Settings): Effect.Effect<Service, Invalid
     if (settings.token === undefined && !isLoopback(settings.address.host)) {
       return yield* invalid("--listen", "an address beyond loopback needs a token: set POLLER_API_TOKEN")
     }
+    const runtime = yield* Effect.runtime()
     const prepare = yield* makePrepare(settings.env, settings.origins)
     const read = Effect.gen(function* () {
       const file = settings.file && (yield* settings.file)
@@ -64,9 +67,10 @@ export const startService = (settings: Settings): Effect.Effect<Service, Invalid
     let shared = { limits: first.limits, gate: yield* gateOf(first.limits) }
     const gate: Gate = (request, origin) => shared.gate(request, origin)
 
-    const { polls, context } = yield* settings.backend
+    // Below errors, the cluster logs what is routine, such as having no workers while the last one stops.
+    const { polls, context } = yield* Logger.withMinimumLogLevel(settings.backend, LogLevel.Error)
     const journal = yield* Effect.provide(makeJournal, context)
-    const worker = { polls, journal, prepare, gate, keepEvents: settings.keepEvents }
+    const worker = { polls, journal, prepare, gate, runtime, keepEvents: settings.keepEvents }
     const engine = yield* Effect.provide(makeEngine(worker), context)
 
     const apply = Effect.fnUntraced(function* ({ wanted, limits }: typeof first) {

@@ -68,15 +68,16 @@ const readings = (
   changes = false
 ): Effect.Effect<void, Ending, HttpClient> => {
   let last: Answer | undefined
-  return Stream.runForEachWhile(Poller.watch(pages, options), (seen) =>
+  // Not `runForEachWhile`, which keeps every element until the stream ends.
+  return Stream.takeUntilEffect(Poller.watch(pages, options), (seen) =>
     Effect.gen(function* () {
-      if (seen._tag === "Failure") return true
+      if (seen._tag === "Failure") return false
       const { value, attempts, retries, elapsed } = seen
       if (!(changes && last && same(last, value.answer))) yield* print.reading(value.answer)
       last = value.answer
-      if (value.state === "pending") return true
+      if (value.state === "pending") return false
       yield* options.store?.clear ?? Effect.void
-      if (value.state === "done") return false
+      if (value.state === "done") return true
       const message = `Rejected after ${plural(attempts, "attempt")}; last reading: ${value.answer}`
       return yield* new Rejected({
         message,
@@ -87,7 +88,7 @@ const readings = (
         lastFailure: Option.none()
       })
     })
-  )
+  ).pipe(Stream.runDrain)
 }
 
 export const watch: MakeRunners = (setup, rules) =>

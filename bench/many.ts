@@ -1,7 +1,7 @@
 /** Many polls through the built command. Run with `npx tsx bench/many.ts`; the second half needs nginx. */
 import { startNginx } from "../test/support/nginx.js"
 import { installed } from "../test/support/programs.js"
-import { measure, poller, quantile, startServer } from "./support/measure.js"
+import { measure, poller, quantile, startServer } from "./support/measure.mjs"
 
 console.log("Seven polls of each target at the default pace. Lateness is the time between requests, less 5 s")
 for (const targets of [1000, 10_000]) {

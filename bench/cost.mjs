@@ -1,16 +1,16 @@
-/** The built package beside its peers, interleaved on loopback. Run with `npx tsx bench/cost.ts [cpu|start]`. */
+/** The built package beside its peers, interleaved on loopback. Run with `node bench/cost.mjs [cpu|start]`. */
 import { cpSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { dirname, join } from "node:path"
-import { compare, measure, poller, startServer } from "./support/measure.js"
+import { compare, measure, poller, startServer } from "./support/measure.mjs"
 
 const [only] = process.argv.slice(2)
 const { urls } = await startServer()
 const until = ["--until", 'body.state == "done"']
-const script = (name: string) => ["bench/support/contestants.mjs", name]
+const script = (name) => ["bench/support/contestants.mjs", name]
 
 if (only !== "start") {
-  const [targets, few, many] = [50, 100, 700]
+  const [targets, few, many] = [50, 100, 400]
   console.log(`CPU for one HTTP poll, with ${targets} targets: a run of ${many} polls each, less one of ${few}`)
   const contestants = {
     "p-wait-for with fetch": script("p-wait-for"),
@@ -21,7 +21,7 @@ if (only !== "start") {
     "a bare undici loop": script("undici")
   }
   await compare("µs", 5, contestants, async (args) => {
-    const cpu = async (polls: number) => (await measure([...args, ...urls(targets, polls)])).cpu
+    const cpu = async (polls) => (await measure([...args, ...urls(targets, polls)])).cpu
     return (((await cpu(many)) - (await cpu(few))) * 1000) / (targets * (many - few))
   })
 }

@@ -1,36 +1,24 @@
-/**
- * What the loop costs in heap and CPU. Name any of `sleeping`, `cpu`, `polls` and `feed` to run only those.
- * `npx tsx bench/memory.ts` runs it, but tsx names every closure, which makes ours larger and slower. For true figures:
- * `npx esbuild bench/memory.ts --bundle --packages=external --format=esm | node --input-type=module -`
- */
+/** What the built loop costs in heap and CPU. Run with `node bench/memory.mjs [sleeping|cpu|polls|feed]...`. */
 import { setTimeout as sleep } from "node:timers/promises"
 import { setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
-import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
-import * as Schedule from "effect/Schedule"
-import * as Stream from "effect/Stream"
-import * as Feed from "../src/Feed.js"
-import { Retryable } from "../src/PollError.js"
-import * as Poller from "../src/Poller.js"
-import * as Probe from "../src/Probe.js"
-import { inVirtualTime } from "../src/testing.js"
+import { Effect, Fiber, Schedule, Stream } from "effect"
+import { Feed, Poller, Probe, Retryable } from "effect-poller"
+import { inVirtualTime } from "effect-poller/testing"
+import { compare } from "./support/measure.mjs"
 
 setFlagsFromString("--expose-gc")
-const gc: () => void = runInNewContext("gc")
-const heap = (): number => {
+const gc = runInNewContext("gc")
+const heap = () => {
   gc()
   gc()
   return process.memoryUsage().heapUsed
 }
 
-type Poll = (read: Effect.Effect<boolean>, pause: number) => Effect.Effect<unknown, unknown>
-
-const ours: Poll = (read, pause) =>
-  Poller.until(Probe.fromEffect(read), (done) => done, { pace: Schedule.spaced(pause) })
+const ours = (read, pause) => Poller.until(Probe.fromEffect(read), (done) => done, { pace: Schedule.spaced(pause) })
 
 const backoff = Schedule.jittered(Schedule.exponential("1 second"))
-const plain: Poll = (read, pause) =>
+const plain = (read, pause) =>
   read.pipe(
     Effect.timeout("30 seconds"),
     Effect.retry(backoff),
@@ -39,24 +27,13 @@ const plain: Poll = (read, pause) =>
   )
 
 /** The least that anything bounded by `Effect.timeout` can cost. */
-const bare: Poll = (read, pause) => Effect.timeout(Effect.zipRight(read, Effect.sleep(pause)), "10 minutes")
-
-/** Measures each in turn, five times over, and prints the medians against the first. */
-const compare = async (unit: string, polls: Record<string, Poll>, measure: (poll: Poll) => Promise<number>) => {
-  const rows = Object.entries(polls).map(([name, poll]) => ({ name, poll, runs: [] as number[] }))
-  for (let round = 0; round < 5; round++) for (const row of rows) row.runs.push(await measure(row.poll))
-  const medians = rows.map(({ runs }) => runs.sort((a, b) => a - b)[2])
-  rows.forEach(({ name, runs }, at) => {
-    const spread = `${runs[0].toFixed(1)} to ${runs[4].toFixed(1)}`
-    console.log(`  ${name}: ${medians[at].toFixed(1)} ${unit} (${spread}), ${(medians[at] / medians[0]).toFixed(2)}×`)
-  })
-}
+const bare = (read, pause) => Effect.timeout(Effect.zipRight(read, Effect.sleep(pause)), "10 minutes")
 
 /** Counts calls, and notes the heap at each fifth of a million. */
 const sampler = () => {
-  const megabytes: string[] = []
+  const megabytes = []
   let count = 0
-  const tick = (): number => {
+  const tick = () => {
     if (++count % 200_000 === 0) megabytes.push((heap() / 1e6).toFixed(1))
     return count
   }
@@ -68,6 +45,7 @@ const benchmarks = {
     console.log("Heap for each of 10,000 sleeping polls")
     await compare(
       "kB",
+      5,
       { "Effect.repeat": plain, "Poller.until": ours, "Effect.timeout alone": bare },
       async (poll) => {
         let reads = 0
@@ -87,14 +65,14 @@ const benchmarks = {
     console.log(
       "CPU for one attempt, with 50 polls at once and a probe that answers on the next turn of the event loop"
     )
-    const watch: Poll = (read, pause) =>
+    const watch = (read, pause) =>
       Poller.watch(Probe.fromEffect(read), { pace: Schedule.spaced(pause) }).pipe(
         Stream.takeUntil((seen) => seen._tag === "Reading" && seen.value),
         Stream.runDrain
       )
-    await compare("µs", { "Effect.repeat": plain, "Poller.until": ours, "Poller.watch": watch }, async (poll) => {
+    await compare("µs", 5, { "Effect.repeat": plain, "Poller.until": ours, "Poller.watch": watch }, async (poll) => {
       let reads = 0
-      const read = Effect.async<boolean>((resume) => void setImmediate(resume, Effect.succeed(++reads > 10_000)))
+      const read = Effect.async((resume) => void setImmediate(resume, Effect.succeed(++reads > 10_000)))
       const before = process.cpuUsage()
       await Effect.runPromise(Effect.all(Array(50).fill(poll(read, 0)), { concurrency: "unbounded" }))
       const { user, system } = process.cpuUsage(before)

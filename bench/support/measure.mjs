@@ -7,7 +7,7 @@ export const root = join(import.meta.dirname, "../..")
 export const poller = join(root, "dist/bin/poller.js")
 
 /** Runs Node to its end with an empty environment. Times are milliseconds, and `megabytes` is the peak resident set. */
-export const measure = async (args: ReadonlyArray<string>, expected = 0) => {
+export const measure = async (args, expected = 0) => {
   const started = performance.now()
   const child = spawn(process.execPath, ["-r", join(import.meta.dirname, "usage.cjs"), ...args], {
     cwd: root,
@@ -26,8 +26,8 @@ export const measure = async (args: ReadonlyArray<string>, expected = 0) => {
 }
 
 /** `/N/ID` says "done" to its Nth request, and "running" before. `hear` gets the path of each request. */
-export const startServer = async (hear = (_path: string): void => {}) => {
-  const counts = new Map<string, number>()
+export const startServer = async (hear = (_path) => {}) => {
+  const counts = new Map()
   const server = createServer({ keepAliveTimeout: 60_000 }, ({ url = "" }, response) => {
     hear(url)
     const count = (counts.get(url) ?? 0) + 1
@@ -36,22 +36,16 @@ export const startServer = async (hear = (_path: string): void => {}) => {
     response.setHeader("content-type", "application/json").end(`{"id":7,"state":"${done ? "done" : "running"}"}`)
   })
   await once(server.listen(0, "127.0.0.1").unref(), "listening")
-  const urls = (targets: number, polls: number) =>
+  const urls = (targets, polls) =>
     Array.from({ length: targets }, (_, id) => `http://127.0.0.1:${server.address().port}/${polls}/${id}`)
   return { urls }
 }
 
-export const quantile = (values: ReadonlyArray<number>, share: number): number =>
-  values.toSorted((a, b) => a - b)[Math.round((values.length - 1) * share)]
+export const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.round((values.length - 1) * share)]
 
 /** Measures each in turn, round after round, and prints the medians, their ranges and their ratios to the first. */
-export const compare = async <A>(
-  unit: string,
-  rounds: number,
-  contestants: Record<string, A>,
-  measure: (contestant: A) => Promise<number>
-) => {
-  const rows = Object.entries(contestants).map(([name, contestant]) => ({ name, contestant, runs: [] as number[] }))
+export const compare = async (unit, rounds, contestants, measure) => {
+  const rows = Object.entries(contestants).map(([name, contestant]) => ({ name, contestant, runs: [] }))
   for (let round = 0; round < rounds; round++) for (const row of rows) row.runs.push(await measure(row.contestant))
   for (const { name, runs } of rows) {
     const [least, median, most] = [0, 0.5, 1].map((share) => quantile(runs, share).toFixed(1))

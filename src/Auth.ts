@@ -12,7 +12,7 @@ import { describe } from "./internal/text.js"
 import { toMillis } from "./internal/time.js"
 import { Fatal, Retryable } from "./PollError.js"
 
-export type { ClientCredentials } from "./http/oauth.js"
+export type { ClientCredentials, Secret }
 
 type Header = Redacted.Redacted<string>
 

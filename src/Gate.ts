@@ -1,11 +1,10 @@
 /**
- * Limits that many polls share. Every gate here serves each origin first come, first served, keeps origins apart and
- * forgets idle ones. A request that is interrupted while it waits has cost nothing. A gate keeps time by the `Clock`
- * it was made under, and bad options are defects.
+ * Limits that many polls share. They serve each origin first come, first served, keep origins apart and forget idle
+ * ones. A request that is interrupted while it waits has cost nothing.
  */
 import * as Effect from "effect/Effect"
 import { Admission } from "./gates/admission.js"
-import type { BreakerOptions, BreakerState, MakeRule, RateOptions } from "./gates/rules.js"
+import type { BreakerOptions, BreakerState, RateOptions } from "./gates/rules.js"
 import * as rules from "./gates/rules.js"
 
 export type { BreakerOptions, BreakerState, RateOptions }
@@ -16,31 +15,57 @@ export type { BreakerOptions, BreakerState, RateOptions }
  */
 export type Gate = <A, E, R>(request: Effect.Effect<A, E, R>, origin?: string) => Effect.Effect<A, E, R>
 
-/** A gate with a circuit breaker. */
-export interface Breaker extends Gate {
-  readonly state: (origin?: string) => Effect.Effect<BreakerState>
-}
-
-/** A gate with a switch for all origins. Requests that have started run on. */
-export interface Pausable extends Gate {
+/** A gate that can be paused, and asked about its circuit breaker. */
+export interface Limits extends Gate {
+  /** Holds every request, to any origin, until `resume`. Requests that have started run on. */
   readonly pause: Effect.Effect<void>
   readonly resume: Effect.Effect<void>
   readonly paused: Effect.Effect<boolean>
+  /** Where an origin's breaker stands. Without a breaker, it is `closed`. */
+  readonly state: (origin?: string) => Effect.Effect<BreakerState>
 }
 
 /** What `limits` allows each origin. */
-export interface LimitsOptions {
-  /** Requests in flight. Defaults to 64. */
+export interface Options {
+  /** Requests in flight. Default: 64. `Infinity` for no limit. */
   readonly concurrency?: number | undefined
+  /** A token bucket. It counts requests as they start, so a stalled process never catches up in a rush. */
   readonly rate?: RateOptions | undefined
+  /**
+   * After `failures` `Retryable` failures in a row an origin rests, and then gets one trial request. A success or a
+   * `Fatal` shows that it is up. Any other end shows nothing, and a trial that ends so passes to the next in line.
+   */
   readonly breaker?: BreakerOptions | undefined
 }
 
-const make = (chosen: () => ReadonlyArray<MakeRule>): Effect.Effect<Breaker & Pausable> =>
+/**
+ * A gate where a request starts only at a moment when every limit allows it. It keeps time by the `Clock` that it was
+ * made under, and bad options are defects.
+ *
+ * A `throttled` failure holds back its whole origin for its `retryAfter`. Those held then leave 50 ms apart, or closer
+ * if that would take more than a second.
+ *
+ * @example
+ * const all = Effect.gen(function* () {
+ *   const gate = yield* Gate.limits({ concurrency: 8, rate: { limit: 150, per: "10 seconds", burst: 50 } })
+ *   const probes = [1, 2, 3].map((id) => HttpProbe.status(`http://localhost:3000/builds/${id}`))
+ *   const polls = probes.map((probe) => Poller.until(probe, (status) => status === 200, { gate }))
+ *   return yield* Effect.all(polls, { concurrency: "unbounded" })
+ * })
+ */
+export const limits = (options: Options = {}): Effect.Effect<Limits> =>
   Effect.map(Effect.clock, (clock) => {
     let paused = false
     const pause = { readyAt: (): number => (paused ? Infinity : 0) }
-    const admission = new Admission([() => pause, ...chosen()], clock)
+    const chosen = [
+      () => pause,
+      rules.concurrency(options.concurrency ?? 64),
+      ...(options.rate ? [rules.rate(options.rate)] : []),
+      ...(options.breaker ? [rules.breaker(options.breaker)] : []),
+      // Last, because it throws on a malformed `retryAfter`: the others must have heard of the end by then.
+      rules.coolDown
+    ]
+    const admission = new Admission(chosen, clock)
     return Object.assign(admission.gate, {
       state: (origin?: string) =>
         Effect.sync(() => {
@@ -58,53 +83,3 @@ const make = (chosen: () => ReadonlyArray<MakeRule>): Effect.Effect<Breaker & Pa
       paused: Effect.sync(() => paused)
     })
   })
-
-/** At most `limit` requests in flight to each origin. */
-export const concurrency = (limit: number): Effect.Effect<Gate> => make(() => [rules.concurrency(limit)])
-
-/** A token bucket for each origin. It counts requests as they start, so a stalled process never catches up in a rush. */
-export const rate = (options: RateOptions): Effect.Effect<Gate> => make(() => [rules.rate(options)])
-
-/**
- * After `failures` `Retryable` failures in a row an origin rests, and then gets one trial request. A success or a
- * `Fatal` shows that it is up. Any other end shows nothing, and a trial that ends so passes to the next in line.
- */
-export const breaker = (options: BreakerOptions): Effect.Effect<Breaker> => make(() => [rules.breaker(options)])
-
-/**
- * A `throttled` failure holds back its whole origin for its `retryAfter`. Those held then leave 50 ms apart, or closer
- * if that would take more than a second.
- */
-export const coolDown: Effect.Effect<Gate> = make(() => [rules.coolDown])
-
-/** Holds every request from `pause` until `resume`. */
-export const pausable: Effect.Effect<Pausable> = make(() => [])
-
-/**
- * All the gates in one: a request starts only at a moment when each of them allows it. The cool-down is always on.
- *
- * @example
- * const all = Effect.gen(function* () {
- *   const gate = yield* Gate.limits({ concurrency: 8, rate: { limit: 150, per: "10 seconds", burst: 50 } })
- *   const probes = [1, 2, 3].map((id) => HttpProbe.status(`http://localhost:3000/builds/${id}`))
- *   const polls = probes.map((probe) => Poller.until(probe, (status) => status === 200, { gate }))
- *   return yield* Effect.all(polls, { concurrency: "unbounded" })
- * })
- */
-export const limits = (options: LimitsOptions = {}): Effect.Effect<Breaker & Pausable> =>
-  make(() => [
-    rules.concurrency(options.concurrency ?? 64),
-    ...(options.rate ? [rules.rate(options.rate)] : []),
-    ...(options.breaker ? [rules.breaker(options.breaker)] : []),
-    // Last, because it throws on a malformed `retryAfter`: the others must have heard of the end by then.
-    rules.coolDown
-  ])
-
-/**
- * Passes each gate in turn, the first outermost. A request that waits at an inner gate is past the outer ones, and
- * they cannot call it back, so prefer `limits` where it does the job.
- */
-export const all =
-  (...gates: ReadonlyArray<Gate>): Gate =>
-  (request, origin) =>
-    gates.reduceRight((inner, gate) => gate(inner, origin), request)

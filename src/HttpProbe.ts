@@ -17,8 +17,9 @@ import { revise } from "./internal/revise.js"
 import * as Probe from "./Probe.js"
 
 export type { Answer } from "./http/Answer.js"
-export { HttpError } from "./http/HttpError.js"
+export { HttpError, type HttpFailure } from "./http/HttpError.js"
 export type { Rule } from "./http/rule.js"
+export type { RequestOptions } from "./http/target.js"
 
 /** Where to ask. A function gets the cursor, which is undefined at first. `user:password@` becomes Basic auth. */
 export type Url = Secret | URL | ((cursor: string | undefined) => string)

@@ -9,6 +9,7 @@ import type { Checkpoint, Store } from "./Checkpoint.js"
 import { describe } from "./internal/text.js"
 import { toMillis } from "./internal/time.js"
 import type { Loop } from "./loop/loop.js"
+import { outcomeOf } from "./loop/outcome.js"
 import { Exhausted, Fatal, type PollError, Rejected, type Retryable, TimedOut } from "./PollError.js"
 import * as Poller from "./Poller.js"
 import * as Probe from "./Probe.js"
@@ -161,7 +162,7 @@ export function run<H, A, B, E, R, Json>(
       })
 
     const cancel = (exit: Exit.Exit<unknown, PollError<E, A>>): Effect.Effect<void, never, R> => {
-      const outcome = Poller.outcomeOf(exit)
+      const outcome = outcomeOf(exit)
       if (!job.cancel || Option.isNone(running) || (outcome !== "timeout" && outcome !== "interrupted")) {
         return Effect.void
       }

@@ -36,7 +36,7 @@ export class Retryable<E = never> extends Data.TaggedError("Retryable")<
   Fault<E> & {
     /** The next attempt starts no sooner than this. */
     readonly retryAfter?: Duration.DurationInput | undefined
-    /** The refusal is meant for every client, so `Gate.coolDown` holds the other polls back too. */
+    /** The refusal is meant for every client, so `Gate.limits` holds the other polls back too. */
     readonly throttled?: boolean | undefined
   }
 > {}

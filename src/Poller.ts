@@ -12,6 +12,7 @@ import type { Store } from "./Checkpoint.js"
 import type * as Event from "./Event.js"
 import type { Gate } from "./Gate.js"
 import { timeoutAt, toMillis } from "./internal/time.js"
+import { verdict } from "./internal/verdict.js"
 import { Loop } from "./loop/loop.js"
 import { observe } from "./loop/observe.js"
 import { outcomeOf } from "./loop/outcome.js"
@@ -89,8 +90,8 @@ export const settle = Effect.fnUntraced(function* <A, E, R, R2>(
   while (true) {
     const reading = yield* loop.read(probe)
     const { value, retries } = yield* loop.note(reading)
-    if (options.failWhen?.(value)) return yield* Effect.fail(new Rejected(loop.report("Rejected")))
-    if (!isDone(value)) held = undefined
+    if (verdict(options.failWhen?.(value))) return yield* Effect.fail(new Rejected(loop.report("Rejected")))
+    if (!verdict(isDone(value))) held = undefined
     else if (held?.retries !== retries) held = { since: loop.now(), retries }
     if (held && loop.now() - held.since >= hold) return value
     yield* loop.pause(reading)
@@ -183,5 +184,3 @@ export const watch = <A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
     probe,
     Effect.suspend(() => Loop.open(settingsOf<A, E, R1 | R2 | R3 | R4>(options, defaults, false)))
   )
-
-export { outcomeOf }

@@ -9,7 +9,7 @@ import * as Stream from "effect/Stream"
 import * as Operation from "./Operation.js"
 import type { PollError } from "./PollError.js"
 import * as Poller from "./Poller.js"
-import { type Attempt, type Options, type Read, type Time, toCondition, toOptions, toProbe } from "./promise/options.js"
+import { type Attempt, type Options, type Read, type Time, toOptions, toProbe } from "./promise/options.js"
 import { call, run } from "./promise/run.js"
 
 export { Exhausted, Fatal, type PollError, Rejected, Retryable, TimedOut } from "./PollError.js"
@@ -48,9 +48,8 @@ export function until<A>(
 ): Promise<A> {
   const [isDone, options = {}] = typeof second === "function" ? [second, third] : [Boolean, second ?? third]
   const { failWhen, hold, signal } = options
-  const judging = { failWhen: failWhen && toCondition(failWhen), hold }
   return run(
-    () => Poller.until(toProbe(read, options), toCondition(isDone), { ...toOptions(options, identity<A>), ...judging }),
+    () => Poller.until(toProbe(read, options), isDone, { ...toOptions(options, identity<A>), failWhen, hold }),
     signal
   )
 }
@@ -116,8 +115,8 @@ export const job = <H, A, B = A>(steps: Job<H, A, B>, options: Options<NoInfer<A
         submit: (key) => toProbe((attempt) => submit({ ...attempt, key }), options),
         idempotent,
         probe: (handle) => toProbe((attempt) => probe(handle, attempt), options),
-        until: toCondition(steps.until),
-        failWhen: failWhen && toCondition(failWhen),
+        until: steps.until,
+        failWhen,
         result: result && ((status, handle) => toProbe((attempt) => result(status, handle, attempt), options)),
         cancel: cancel && ((handle) => call((signal) => cancel(handle, { signal })))
       },

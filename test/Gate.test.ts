@@ -7,23 +7,23 @@ import { down, fatal, play, simulate, starts, throttled, times } from "./gates/s
 describe("concurrency", () => {
   it("caps each origin, in order of arrival", () => {
     const calls = [...times(5, { takes: 100 }), { origin: "other" }, { at: 100, takes: 100 }]
-    expect(starts(Gate.concurrency(2), calls)).toEqual([0, 0, 100, 100, 200, 0, 200])
+    expect(starts(Gate.limits({ concurrency: 2 }), calls)).toEqual([0, 0, 100, 100, 200, 0, 200])
   })
 
   it("frees the slot however a request ends", () => {
     const calls = [{ takes: 10, ends: down }, { takes: 10, ends: Exit.die("bug") }, { takes: 99, quits: 30 }, {}]
-    expect(starts(Gate.concurrency(1), calls)).toEqual([0, 10, 20, 30])
+    expect(starts(Gate.limits({ concurrency: 1 }), calls)).toEqual([0, 10, 20, 30])
   })
 
   it("closes up when the first, a middle or the last waiter quits", () => {
     const [stays, quits] = [{ takes: 100 }, { quits: 50 }]
     const calls = [stays, quits, stays, quits, stays, quits, { at: 60 }]
-    expect(starts(Gate.concurrency(1), calls)).toEqual([0, null, 100, null, 200, null, 300])
+    expect(starts(Gate.limits({ concurrency: 1 }), calls)).toEqual([0, null, 100, null, 200, null, 300])
   })
 })
 
 describe("rate", () => {
-  const tenASecond = (burst?: number) => Gate.rate({ limit: 10, per: "1 second", burst })
+  const tenASecond = (burst?: number) => Gate.limits({ rate: { limit: 10, per: "1 second", burst } })
 
   it("spaces each origin evenly", () => {
     expect(starts(tenASecond(), [...times(3), ...times(2, { origin: "other" })])).toEqual([0, 100, 200, 0, 100])
@@ -35,7 +35,7 @@ describe("rate", () => {
   })
 
   it("gives a whole burst when the interval is no round number", () => {
-    const result = starts(Gate.rate({ limit: 150, per: "10 seconds", burst: 50 }), times(53, { at: 7 }))
+    const result = starts(Gate.limits({ rate: { limit: 150, per: "10 seconds", burst: 50 } }), times(53, { at: 7 }))
     expect(result).toEqual([...Array(50).fill(7), 74, 141, 207])
   })
 
@@ -49,17 +49,19 @@ describe("rate", () => {
   })
 
   it("loses nothing to late timers while the burst covers them", () => {
-    const result = starts(Gate.rate({ limit: 5000, per: 1000, burst: 20 }), times(1020), { lateness: () => 2 })
+    const result = starts(Gate.limits({ rate: { limit: 5000, per: 1000, burst: 20 } }), times(1020), {
+      lateness: () => 2
+    })
     expect(result.at(-1)).toBe(201)
   })
 
   it("waits longer than one timer can", () => {
-    expect(starts(Gate.rate({ limit: 1, per: 2 ** 33 }), times(2))).toEqual([0, 2 ** 33])
+    expect(starts(Gate.limits({ rate: { limit: 1, per: 2 ** 33 } }), times(2))).toEqual([0, 2 ** 33])
   })
 })
 
 describe("breaker", () => {
-  const breaker = (failures: number) => Gate.breaker({ failures, rest: "1 second" })
+  const breaker = (failures: number) => Gate.limits({ breaker: { failures, rest: "1 second" } })
 
   it("rests, tries one, rests again, and closes on a success", () => {
     const waiters = [{ at: 1, takes: 10, ends: down }, ...times(3, { at: 1, takes: 10 }), { at: 1, origin: "other" }]
@@ -105,47 +107,47 @@ describe("breaker", () => {
   })
 })
 
-describe("coolDown", () => {
+describe("cool-down", () => {
   it("holds back its origin alone, then releases it spread out", () => {
     const calls = [{ ends: throttled(2000) }, ...times(3, { at: 1 }), { at: 1, origin: "b" }, ...times(2, { at: 2101 })]
-    expect(starts(Gate.coolDown, calls)).toEqual([0, 2000, 2050, 2100, 1, 2101, 2101])
+    expect(starts(Gate.limits(), calls)).toEqual([0, 2000, 2050, 2100, 1, 2101, 2101])
   })
 
   it("is extended by a later refusal, and never cut short", () => {
     const refusals = [1000, 3000, 10].map((wait, i) => ({ takes: 100 * (i + 1), ends: throttled(wait) }))
-    expect(starts(Gate.coolDown, [...refusals, { at: 150 }]).at(-1)).toBe(3200)
+    expect(starts(Gate.limits(), [...refusals, { at: 150 }]).at(-1)).toBe(3200)
   })
 
   it("stops the release at a new refusal", () => {
     const calls = [{ ends: throttled(1000) }, { at: 1, takes: 10, ends: throttled(1000) }, ...times(2, { at: 1 })]
-    expect(starts(Gate.coolDown, calls)).toEqual([0, 1000, 2010, 2060])
+    expect(starts(Gate.limits(), calls)).toEqual([0, 1000, 2010, 2060])
   })
 
   it("releases a crowd evenly within a second", () => {
-    const result = starts(Gate.coolDown, [{ ends: throttled(1000) }, ...times(501)])
+    const result = starts(Gate.limits(), [{ ends: throttled(1000) }, ...times(501)])
     expect(result.slice(1)).toEqual(Array.from({ length: 501 }, (_, i) => 1000 + 2 * i))
   })
 
   it("needs both throttled and a wait", () => {
     const mine = Exit.fail(new Retryable({ message: "503", retryAfter: 1000 }))
     const calls = [mine, throttled(), throttled(0), Exit.void].map((ends) => ({ ends }))
-    expect(starts(Gate.coolDown, calls)).toEqual([0, 0, 0, 0])
+    expect(starts(Gate.limits(), calls)).toEqual([0, 0, 0, 0])
   })
 })
 
-const pausedBetween = (make: Effect.Effect<Gate.Pausable>, from: number, to: number) =>
+const pausedBetween = (make: Effect.Effect<Gate.Limits>, from: number, to: number) =>
   Effect.tap(make, (gate) =>
     Effect.fork(Effect.andThen(Effect.delay(gate.pause, from), Effect.delay(gate.resume, to - from)))
   )
 
-describe("pausable", () => {
+describe("pause", () => {
   it("holds every origin until resumed", () => {
     const calls = [{ takes: 50 }, { at: 20 }, { at: 20, origin: "other" }, { at: 600 }]
-    expect(starts(pausedBetween(Gate.pausable, 10, 500), calls)).toEqual([0, 500, 500, 600])
+    expect(starts(pausedBetween(Gate.limits(), 10, 500), calls)).toEqual([0, 500, 500, 600])
   })
 
   it("says whether it is paused", () => {
-    const { pause, paused, resume } = Effect.runSync(Gate.pausable)
+    const { pause, paused, resume } = Effect.runSync(Gate.limits())
     const seen = Effect.all([paused, Effect.andThen(pause, paused), Effect.andThen(resume, paused)])
     expect(Effect.runSync(seen)).toEqual([false, true, false])
   })
@@ -214,7 +216,7 @@ describe("limits", () => {
     })
   )
 
-  it.each<[Gate.LimitsOptions, string]>([
+  it.each<[Gate.Options, string]>([
     [{ concurrency: 0 }, "concurrency must be"],
     [{ concurrency: 1.5 }, "concurrency must be"],
     [{ rate: { ...rate, limit: Number.NaN } }, "rate.limit must be"],
@@ -231,23 +233,9 @@ describe("limits", () => {
   })
 })
 
-describe("all", () => {
-  it("nests, the first outermost, and hands on the origin", () => {
-    const seen: Array<string> = []
-    const named =
-      (name: string): Gate.Gate =>
-      (request, origin) =>
-        Effect.andThen(
-          Effect.sync(() => seen.push(`${name} ${origin}`)),
-          request
-        )
-    expect(Effect.runSync(Gate.all(named("outer"), Gate.all(), named("inner"))(Effect.succeed(1), "a"))).toBe(1)
-    expect(seen).toEqual(["outer a", "inner a"])
-  })
-
-  it("takes Effect's own limiters", () => {
-    expectTypeOf<RateLimiter.RateLimiter>().toExtend<Gate.Gate>()
-    const gate = Gate.all(Effect.unsafeMakeSemaphore(1).withPermits(1), Effect.unsafeMakeLatch(true).whenOpen)
-    expect(starts(Effect.succeed(gate), times(2, { takes: 10 }))).toEqual([0, 10])
-  })
+it("takes Effect's own limiters as gates", () => {
+  expectTypeOf<RateLimiter.RateLimiter>().toExtend<Gate.Gate>()
+  expectTypeOf<Effect.Latch["whenOpen"]>().toExtend<Gate.Gate>()
+  const gate = Effect.map(Effect.makeSemaphore(1), (semaphore) => semaphore.withPermits(1))
+  expect(starts(gate, times(2, { takes: 10 }))).toEqual([0, 10])
 })

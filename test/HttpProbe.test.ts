@@ -287,3 +287,12 @@ describe("where to ask", () => {
     expect(api.requests.length).toBe(0)
   })
 })
+
+it("names every member of a union that the body does not fit", async () => {
+  const api = await serve({ "*": [reply(200, { state: "paused" })] })
+  const { ask } = await connect()
+  const probe = HttpProbe.json(api.url(), Schema.Struct({ state: Schema.Literal("queued", "done") }))
+  expect((await ask(probe)).message).toBe(
+    'body.state does not fit the schema: Expected "queued" or "done", actual "paused"'
+  )
+})

@@ -255,3 +255,11 @@ describe("watch", () => {
     expect((await all(Stream.take(seen(probe), 4))).value).toEqual(["1:undefined", "2:c1", "3:c1", "4:c3"])
   })
 })
+
+it.each([
+  ["a Promise", async () => false, "must not be async"],
+  ["an Effect", () => Effect.succeed(false), "must give a boolean"]
+])("dies of a condition that gives %s, which would pass at once", async (_, condition, message) => {
+  expect((await play(Poller.until(scriptedProbe([1]), condition))).defect.message).toContain(message)
+  expect((await wait([true], { failWhen: condition })).defect.message).toContain(message)
+})

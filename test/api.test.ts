@@ -92,3 +92,11 @@ it("has a doc comment on every export", () => {
   )
   expect(bare).toEqual([])
 })
+
+it("has nothing at run time that its types hide", async () => {
+  const declared = api()[0].exported.map(([name]) => name)
+  const present = Object.entries(await import("../src/index.js")).flatMap(([name, value]) =>
+    typeof value === "object" ? Object.keys(value).map((member) => `${name}.${member}`) : [name]
+  )
+  expect(present.filter((name) => !declared.includes(name))).toEqual([])
+})

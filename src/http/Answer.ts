@@ -71,12 +71,12 @@ export class Answer extends Inspectable.Class {
     return this.status >= 200 && this.status < 300 && this.status !== 202
   }
 
-  /** A short printable line of `text`, with anything that might be a secret of the request's masked. */
+  /** @internal A short printable line of `text`, with anything that might be a secret of the request's masked. */
   line(text: string): string {
     return this.#secrets.line(text)
   }
 
-  /** `text` with the request's credentials masked, in case the server echoed them. An error page loses query values too. */
+  /** @internal `text` with any echoed credentials masked. An error page loses query values too. */
   mask(text: string): string {
     return this.status >= 400 ? this.#secrets.all(text) : this.#secrets.data(text)
   }

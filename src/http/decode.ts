@@ -26,11 +26,22 @@ type AnySchema = EffectSchema<unknown, unknown> | StandardSchema<unknown>
 /** `@effect/schema` has a brand of its own, but the same syntax tree, which is all that decoding reads. */
 const hasTree = (schema: object): schema is Schema.Schema<unknown, unknown, unknown> => "ast" in schema
 
+const expected = /(?<=^Expected ).*?(?=, actual )/
+
+/** The first fault. A union has one for each member, and the first alone would say that only it was expected. */
+const firstOf = (issues: ReadonlyArray<ParseResult.ArrayFormatterIssue>): Issue | undefined => {
+  const [first] = issues
+  if (first === undefined) return undefined
+  const place = (issue: ParseResult.ArrayFormatterIssue): string => issue.path.map(String).join(".")
+  const wanted = issues.flatMap((issue) => (place(issue) === place(first) && expected.exec(issue.message)?.[0]) || [])
+  return { ...first, message: first.message.replace(expected, () => [...new Set(wanted)].join(" or ")) }
+}
+
 const validator = (schema: AnySchema): ((json: unknown) => Effect.Effect<unknown, Issue | undefined, unknown>) => {
   if (hasTree(schema)) {
     const decode = ParseResult.decodeUnknown(schema)
     const first = (issue: ParseResult.ParseIssue): Effect.Effect<never, Issue | undefined> =>
-      Effect.flatMap(ParseResult.ArrayFormatter.formatIssue(issue), (all) => Effect.fail(all[0]))
+      Effect.flatMap(ParseResult.ArrayFormatter.formatIssue(issue), (all) => Effect.fail(firstOf(all)))
     return (json) => Effect.catchAll(decode(json), first)
   }
   if (!("~standard" in schema)) throw new TypeError("the schema is neither an Effect Schema nor a Standard Schema")

@@ -6,8 +6,6 @@ import { Fatal } from "../PollError.js"
 import { isRun, type Run } from "../pacing/plan.js"
 import { lock, readText, writeAtomically } from "./files.js"
 
-export type { Run }
-
 const maxBytes = 1_000_000
 /** Enough to plan well, and few enough to forget a job that has changed. */
 const kept = 100

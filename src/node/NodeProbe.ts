@@ -30,16 +30,13 @@ const withPiece = (summary: string, text: string): string => [summary, snippet(t
 
 /**
  * Runs a shell command, and reads its exit code and stdout. On a timeout or an interrupt its whole process group ends.
- * Output over `maxOutput` bytes (default 16,000,000) is fatal.
+ * Output over `maxBody` bytes (default 16,000,000) is fatal.
  *
  * @example
  * const up = Poller.until(NodeProbe.command("pg_isready"), ({ status }) => status === 0)
  */
-export const command = (
-  line: string,
-  options: { readonly maxOutput?: number | undefined } = {}
-): Probe.Probe<Output> => {
-  const run = shell.run(line, toCount("maxOutput", options.maxOutput ?? defaultLimit, 0))
+export const command = (line: string, options: { readonly maxBody?: number | undefined } = {}): Probe.Probe<Output> => {
+  const run = shell.run(line, toCount("maxBody", options.maxBody ?? defaultLimit, 0))
   return Probe.make(() =>
     Effect.map(run, ({ status, stdout, stderr }) => {
       const value = outputOf(status, stdout)
@@ -61,14 +58,14 @@ const look = <A>(path: string, read: (signal: AbortSignal) => Promise<A>): Effec
 const statsOf = (path: string): Effect.Effect<Stats | undefined, Retryable> => look(path, () => stat(path))
 
 /**
- * Reads a file. A folder, a pipe or a device is there, with no content. A file over `maxSize` bytes (default
+ * Reads a file. A folder, a pipe or a device is there, with no content. A file over `maxBody` bytes (default
  * 16,000,000) is fatal.
  *
  * @example
  * const started = Poller.until(NodeProbe.file("server.log"), ({ text }) => text.includes("listening"))
  */
-export const file = (path: string, options: { readonly maxSize?: number | undefined } = {}): Probe.Probe<Output> => {
-  const end = toCount("maxSize", options.maxSize ?? defaultLimit, 0)
+export const file = (path: string, options: { readonly maxBody?: number | undefined } = {}): Probe.Probe<Output> => {
+  const end = toCount("maxBody", options.maxBody ?? defaultLimit, 0)
   const read = look(path, async (signal) =>
     Buffer.concat((await stat(path)).isFile() ? await createReadStream(path, { end, signal }).toArray() : [])
   )

@@ -4,7 +4,8 @@ import * as Either from "effect/Either"
 import * as Option from "effect/Option"
 import * as HttpJob from "../HttpJob.js"
 import type * as Http from "../http/Answer.js"
-import { type Options, toCondition, toOptions } from "./options.js"
+import { verdict } from "../internal/verdict.js"
+import { type Options, toOptions } from "./options.js"
 import { run } from "./run.js"
 
 /** A server's whole answer. */
@@ -55,6 +56,9 @@ const shown = (status: HttpJob.Status): Answer => plain(status.answer)
 const rule = <A>(read: ((answer: Answer) => A) | undefined): ((answer: Http.Answer) => A) | undefined =>
   read && ((answer) => read(plain(answer)))
 
+const condition = (holds: HttpRequest["until"]): HttpJob.Options["until"] =>
+  rule(holds && ((answer) => verdict(holds(answer))))
+
 /**
  * Submits a job with `fetch`, by POST unless told otherwise, and resolves with its result. It follows a status monitor,
  * a 202's `Location` or a resource's `provisioningState`, and keeps to `Retry-After`.
@@ -71,8 +75,8 @@ export const httpJob = (
     const job = {
       ...request,
       pollUrl: rule(request.pollUrl),
-      until: rule(request.until && toCondition(request.until)),
-      failWhen: rule(request.failWhen && toCondition(request.failWhen)),
+      until: condition(request.until),
+      failWhen: condition(request.failWhen),
       resultUrl: rule(request.resultUrl)
     }
     return HttpJob.run(url, job, toOptions(options, shown)).pipe(

@@ -87,12 +87,3 @@ export const toProbe = <A>(read: Read<A>, options: Pick<Options, "isFatal" | "si
     options
   )
 }
-
-/** @internal A promise is truthy, so an async condition would pass at once. */
-export const toCondition =
-  <A>(condition: (value: A) => unknown) =>
-  (value: A): boolean => {
-    const verdict = condition(value)
-    if (verdict instanceof Promise) throw new TypeError("a condition must not be async: await in the probe instead")
-    return Boolean(verdict)
-  }

@@ -57,9 +57,9 @@ const encoded = (text: string): string => encodeURIComponent(Buffer.from(text).t
 
 export const sourceOf = ({ poll: { options } }: Setup, target: string, request: Request, rules: Rules): Source => {
   const limit = options.maxBody
-  if (target.startsWith("command:")) return local(NodeProbe.command(target.slice(8), { maxOutput: limit }))
+  if (target.startsWith("command:")) return local(NodeProbe.command(target.slice(8), { maxBody: limit }))
   if (target.startsWith("file:"))
-    return local(NodeProbe.file(target.replace(/^file:(\/\/(?=\/))?/, ""), { maxSize: limit }))
+    return local(NodeProbe.file(target.replace(/^file:(\/\/(?=\/))?/, ""), { maxBody: limit }))
   const at = (cursor = options.startCursor ?? ""): string => target.replaceAll("{cursor}", encoded(cursor))
   return HttpProbe.answer(target.includes("{cursor}") ? at : target, {
     ...request,

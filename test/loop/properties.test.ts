@@ -59,7 +59,7 @@ it("never probes at or after the deadline, twice at once, or before a floor, and
         ...times,
         pace: Schedule[pace[0]](pace[1] + 500),
         wake: push && Stream.tick(push + 500),
-        gate: rate && (yield* Gate.rate({ limit: 1, per: rate }))
+        gate: rate && (yield* Gate.limits({ rate: { limit: 1, per: rate } }))
       }
       yield* Effect.either(watch ? Stream.runDrain(Poller.watch(probe, options)) : poll(probe, options))
       return yield* Effect.zipLeft(Clock.currentTimeMillis, Effect.sleep("1 minute"))

@@ -61,7 +61,7 @@ describe("gates", () => {
         )
       )
     )
-  const each10s = Gate.rate({ limit: 1, per: "10 seconds" })
+  const each10s = Gate.limits({ rate: { limit: 1, per: "10 seconds" } })
 
   it("makes every request pay, retries and pushes included", async () => {
     expect((await under(each10s, [[busy, busy, false, true], { ...slow, wake: pushes(21) }])).attempts).toEqual([
@@ -71,12 +71,12 @@ describe("gates", () => {
 
   it("gives a sleeping poll no slot", async () => {
     const steps = [after(2, false), true]
-    expect((await under(Gate.concurrency(1), [steps], [steps])).attempts).toEqual([0, 2, 7, 9])
+    expect((await under(Gate.limits({ concurrency: 1 }), [steps], [steps])).attempts).toEqual([0, 2, 7, 9])
   })
 
   it("counts time in a queue toward the deadline, and not toward the attempt", async () => {
     const { value, attempts, end } = await under(
-      Gate.concurrency(1),
+      Gate.limits({ concurrency: 1 }),
       [[after(20, true)]],
       [[true], { timeout: "10 seconds" }],
       [[after(2, true)], { attemptTimeout: "3 seconds" }]
@@ -91,14 +91,14 @@ describe("gates", () => {
   })
 
   it("shows a breaker the attempts that time out", async () => {
-    const breaker = Gate.breaker({ failures: 2, rest: "1 minute" })
+    const breaker = Gate.limits({ breaker: { failures: 2, rest: "1 minute" } })
     const { attempts } = await under(breaker, [[Effect.never, Effect.never, true], { attemptTimeout: "1 second" }])
     expect(attempts).toEqual([0, 2, 63])
   })
 
   it("holds every poll back after one is throttled", async () => {
     const throttled = new Retryable({ message: "429", throttled: true, retryAfter: "30 seconds" })
-    const { attempts } = await under(Gate.coolDown, [[false, true]], [[after(1, throttled), true]])
+    const { attempts } = await under(Gate.limits(), [[false, true]], [[after(1, throttled), true]])
     expect(attempts.map(Math.floor)).toEqual([0, 0, 31, 31])
   })
 

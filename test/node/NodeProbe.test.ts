@@ -40,7 +40,7 @@ describe("command", () => {
   })
 
   it("allows output up to the limit, and stops an endless one", async () => {
-    expect((await read(NodeProbe.command("printf 1234", { maxOutput: 4 }))).value.text).toBe("1234")
+    expect((await read(NodeProbe.command("printf 1234", { maxBody: 4 }))).value.text).toBe("1234")
     expect(await failure(NodeProbe.command("yes"))).toMatchObject({
       _tag: "Fatal",
       message: "the command's output is larger than the limit of 16000000 bytes"
@@ -116,8 +116,8 @@ describe("file", () => {
   })
 
   it("allows a size up to the limit", async () => {
-    expect((await read(NodeProbe.file(file("1234"), { maxSize: 4 }))).value.text).toBe("1234")
-    expect(await failure(NodeProbe.file(file("12345"), { maxSize: 4 }))).toMatchObject({
+    expect((await read(NodeProbe.file(file("1234"), { maxBody: 4 }))).value.text).toBe("1234")
+    expect(await failure(NodeProbe.file(file("12345"), { maxBody: 4 }))).toMatchObject({
       _tag: "Fatal",
       message: "the file is larger than the limit of 4 bytes"
     })

@@ -1,11 +1,13 @@
 /** A job: submit it once, poll until it ends, and fetch its result, all under one deadline. */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Encoding from "effect/Encoding"
 import type * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as ParseResult from "effect/ParseResult"
 import type * as Schema from "effect/Schema"
 import type { Checkpoint, Store } from "./Checkpoint.js"
+import { unsure } from "./internal/faults.js"
 import { describe } from "./internal/text.js"
 import { toMillis } from "./internal/time.js"
 import type { Loop } from "./loop/loop.js"
@@ -43,7 +45,11 @@ export interface Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json, Done extends A =
 
 type Saved = NonNullable<Checkpoint["operation"]>
 
-const unsure = "the job may have been submitted"
+/** A version 4 UUID, which some APIs insist on. A page that is not on https has no `crypto.randomUUID`. */
+const newKey = (): string => {
+  const digits = Encoding.encodeHex(crypto.getRandomValues(new Uint8Array(15)))
+  return digits.replace(/(.{8})(.{4})(.{3})(.{3})/, "$1-$2-4$3-a$4-")
+}
 
 const isTimeout = <E>(cause: E | Cause.TimeoutException): cause is Cause.TimeoutException =>
   Cause.isTimeoutException(cause)
@@ -95,7 +101,7 @@ export function run<H, A, B, E, R, Json>(
     const schema = job.handle
     if (store && !schema) return Effect.dieMessage("an operation with a store needs `handle`, the Schema of its handle")
     const delay = toMillis("delay", options.delay ?? 0)
-    let saved: Saved = { key: crypto.randomUUID(), stage: "unsent" }
+    let saved: Saved = { key: newKey(), stage: "unsent" }
     /** The handle of a job that the other side is working on, as far as is known. */
     let running = Option.none<H>()
 
@@ -179,7 +185,8 @@ export function run<H, A, B, E, R, Json>(
     const warn = (error: PollError<E, A>): PollError<E, A> => {
       // Or a 404 to a poll would read as a refusal of the submit, and invite another.
       if (saved.stage === "accepted" && error._tag === "Fatal") {
-        return new Fatal({ ...error, cause: error.cause, message: `${error.message}; the job itself was accepted` })
+        const message = `${error.message}; the job itself was accepted`
+        return new Fatal({ ...error, cause: error.cause, message, safeToRepeat: false })
       }
       if (saved.stage !== "sent") return error
       const message = `${error.message}; ${unsure}`

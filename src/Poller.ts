@@ -55,6 +55,8 @@ export interface Options<A, E = unknown, R1 = never, R2 = never, R3 = never, R4 
   readonly onEvent?: ((event: Event.Event<A, E>) => Effect.Effect<void, never, R4>) | undefined
   /** Names the poll in logs and spans. */
   readonly name?: string | undefined
+  /** @internal A watch ends normally, with this outcome, once such a reading has been taken. */
+  readonly ends?: ((value: A) => "done" | "rejected" | undefined) | undefined
 }
 
 /** How to poll until a condition holds. */
@@ -182,5 +184,6 @@ export const watch = <A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
 ): Stream.Stream<Event.Reading<A> | Event.Failure<E>, WatchError<E, A>, R | R1 | R2 | R3 | R4> =>
   observe(
     probe,
-    Effect.suspend(() => Loop.open(settingsOf<A, E, R1 | R2 | R3 | R4>(options, defaults, false)))
+    Effect.suspend(() => Loop.open(settingsOf<A, E, R1 | R2 | R3 | R4>(options, defaults, false))),
+    options.ends
   )

@@ -27,6 +27,19 @@ const scripted = ({ submit = ["job-7"], statuses = ["running", "done"], result, 
 }
 
 describe("a run", () => {
+  it("makes a new version 4 UUID for each job's key", async () => {
+    const { job, seen } = scripted()
+    await play(Effect.zip(Operation.run(job), Operation.run(job)))
+    const [first, second] = seen.submits.map(({ key }) => key)
+    expect(first).toMatch(/^[\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-[89ab][\da-f]{3}-[\da-f]{12}$/)
+    expect(second).not.toBe(first)
+  })
+
+  it("never calls an accepted job safe to repeat", async () => {
+    const { job } = scripted({ statuses: [new Fatal({ message: "404", safeToRepeat: true })] })
+    expect(errorOf(await play(Operation.run(job))).safeToRepeat).toBe(false)
+  })
+
   it("submits, polls at once and then at its pace, and fetches the result at once, with retries", async () => {
     const { job, seen } = scripted({ statuses: ["queued", lost, "running", "done"], result: [lost, lost, "report"] })
     const { exit, attempts } = await play(Operation.run(job))

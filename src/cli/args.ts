@@ -10,6 +10,7 @@ import {
   kebab,
   keyOf,
   only,
+  part,
   type Source,
   unknown
 } from "../spec/option.js"
@@ -88,7 +89,7 @@ export const parse = (
     words,
     rest: rest ?? [],
     sources: (table) => {
-      const flags = only({ values, where }, (key) => key in table)
+      const flags = part({ values, where }, table)
       return [only(fromEnv(table, env), (key) => key in fields && (key === "headers" || !(key in flags.values))), flags]
     }
   })

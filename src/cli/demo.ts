@@ -2,11 +2,11 @@
 import { once } from "node:events"
 import { createServer, type OutgoingHttpHeaders } from "node:http"
 import * as Effect from "effect/Effect"
+import { Printing } from "../spec/display.js"
 import { invalid, read } from "../spec/option.js"
 import { decodePoll } from "../spec/poll.js"
 import type { Command } from "./command.js"
 import { perform } from "./perform.js"
-import { Printing } from "./poll.js"
 
 type Reply = readonly [status: number, body: object, headers?: OutgoingHttpHeaders]
 

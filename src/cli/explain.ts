@@ -10,6 +10,7 @@ import * as Operation from "../Operation.js"
 import { Retryable } from "../PollError.js"
 import * as Poller from "../Poller.js"
 import * as Probe from "../Probe.js"
+import { Printing } from "../spec/display.js"
 import { makeHost } from "../spec/host.js"
 import { gateOf, Limits } from "../spec/limits.js"
 import { format } from "../spec/lines.js"
@@ -20,7 +21,7 @@ import { prepare, type Task } from "../spec/task.js"
 import { inVirtualTime, withJitter } from "../testing.js"
 import type { Command } from "./command.js"
 import { print } from "./output.js"
-import { Printing, pollOf, sharedGroups } from "./poll.js"
+import { pollOf, sharedGroups } from "./poll.js"
 
 const most = 10_000
 

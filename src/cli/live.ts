@@ -72,7 +72,8 @@ interface Watched {
 }
 
 const rowOf = ({ task, title, startedAt, nextAt, attempts, status, failure }: Watched, now: number): Row => ({
-  ...{ title, attempts },
+  title,
+  attempts,
   state: failure ?? status?.answer.toString() ?? "",
   failing: failure !== undefined,
   left: startedAt + task.timing.timeout - now,

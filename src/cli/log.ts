@@ -2,23 +2,14 @@
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as FiberRef from "effect/FiberRef"
+import * as HashSet from "effect/HashSet"
 import * as Logger from "effect/Logger"
 import * as LogLevel from "effect/LogLevel"
-import * as Schema from "effect/Schema"
 import { describe, printable } from "../internal/text.js"
+import type { Logging } from "../spec/display.js"
 import { format } from "../spec/lines.js"
-import { option } from "../spec/option.js"
-import * as Value from "../spec/values.js"
 import { isTerminal, paint, type Style, say } from "./output.js"
-
-/** Every command takes these. */
-export const Logging = Schema.Struct({
-  quiet: option(Value.Switch, { short: "q", help: "Say nothing on stderr but what went wrong." }),
-  verbose: option(Value.Switch, { short: "v", help: "Also report every attempt and pause." }),
-  logFormat: option(Value.oneOf("text", "json"), { value: "text|json", help: "The form of the lines on stderr." })
-})
-
-export type Logging = typeof Logging.Type
 
 /** How a poll's progress is shown: as `live` lines, as a line at each of its `changes`, for `every` answer, or not at all. */
 export class Showing extends Context.Reference<Showing>()("effect-poller/Showing", {
@@ -50,6 +41,6 @@ export const withLogging = <A, E, R>(effect: Effect.Effect<A, E, R>, options: Lo
   return effect.pipe(
     Effect.provideService(Showing, showing),
     Logger.withMinimumLogLevel(level),
-    Effect.provide(Logger.replace(Logger.defaultLogger, logger(json)))
+    Effect.locally(FiberRef.currentLoggers, HashSet.make(Logger.tracerLogger, logger(json)))
   )
 }

@@ -20,8 +20,6 @@ export interface Performance {
   readonly limits: Limits
   /** What goes to stdout: JSON lines, or the final body. */
   readonly prints: "lines" | "body" | "nothing"
-  /** A closed pipe is the end, as for a watch. */
-  readonly untilClosed?: boolean | undefined
   readonly any?: boolean | undefined
 }
 
@@ -42,13 +40,7 @@ const announce = ({ outcome, error, attempts, elapsedMs, name, target }: ResultL
     { poll: name === undefined ? target : `${name} (${target})`, outcome }
   )
 
-export const perform = ({
-  polls,
-  limits,
-  prints,
-  untilClosed,
-  any
-}: Performance): Effect.Effect<number, Invalid, Scope> =>
+export const perform = ({ polls, limits, prints, any }: Performance): Effect.Effect<number, Invalid, Scope> =>
   Effect.gen(function* () {
     const host = yield* makeHost({ env: process.env })
     const prepared = yield* Effect.forEach(polls, ({ name, poll }) =>
@@ -57,34 +49,42 @@ export const perform = ({
     const tasks = prepared.flat()
     const gate = yield* gateOf(limits)
     const listenerFor = yield* progress
-    // Opens when the other polls need not go on: one is done under `any`, or stdout is gone.
-    const enough = yield* Effect.makeLatch()
-    let cutShort = false
-    const stop = Effect.suspend(() => {
-      cutShort = true
-      return Effect.zipRight(enough.open, Effect.interrupt)
-    })
-
-    // What was not printed must not count as delivered, so the poll stops before its checkpoint moves.
-    const send = (data: string | Uint8Array): Effect.Effect<void> =>
-      Effect.flatMap(print(data), (sent) => (sent || (lost === "closed" && !untilClosed) ? Effect.void : stop))
-    const onLine = (line: Line): Effect.Effect<void> => {
-      const printed = prints === "lines" ? send(`${format(line)}\n`) : Effect.void
-      const isNews = line.type === "result" && !(cutShort && line.outcome === "interrupted")
-      return isNews ? Effect.zipRight(printed, announce(line)) : printed
-    }
-    const onDone = prints === "body" ? (answer: Answer) => send(bodyOf(answer)) : undefined
+    // One opens when no poll need go on, and the other when no watch need, as its reader has gone.
+    const [enough, unread] = [yield* Effect.makeLatch(), yield* Effect.makeLatch()]
+    let won = false
 
     const one = ({ name, task }: (typeof tasks)[number], at: number): Effect.Effect<number> => {
-      const index = tasks.length > 1 ? at : undefined
-      const onEvent = listenerFor(task, name ?? task.label)
-      return Effect.flatMap(task.run({ name, index, gate, onEvent, onLine, onDone }), ({ outcome }) =>
-        any && outcome === "done" ? stop : Effect.succeed(exitCodes[outcome])
-      )
+      const watching = task.poll.kind === "watch"
+      const isCutShort = (): boolean => won || lost instanceof Error || (watching && lost === "closed")
+      // What was not printed must not count as delivered, so the poll stops before its checkpoint moves.
+      const send = (data: string | Uint8Array): Effect.Effect<void> =>
+        Effect.flatMap(print(data), (sent) => {
+          if (sent) return Effect.void
+          if (lost !== "closed") return Effect.zipRight(enough.open, Effect.interrupt)
+          return Effect.zipRight(unread.open, watching ? Effect.interrupt : Effect.void)
+        })
+      const onLine = (line: Line): Effect.Effect<void> => {
+        const printed = prints === "lines" ? send(`${format(line)}\n`) : Effect.void
+        const isNews = line.type === "result" && !(line.outcome === "interrupted" && isCutShort())
+        return isNews ? Effect.zipRight(printed, announce(line)) : printed
+      }
+      const running = task.run({
+        name,
+        index: tasks.length > 1 ? at : undefined,
+        gate,
+        onEvent: listenerFor(task, name ?? task.label),
+        onLine,
+        onDone: prints === "body" ? (answer) => send(bodyOf(answer)) : undefined
+      })
+      const code = Effect.flatMap(running, ({ outcome }) => {
+        won ||= any === true && outcome === "done"
+        return Effect.as(won ? enough.open : Effect.void, exitCodes[outcome])
+      })
+      return watching ? Effect.race(code, Effect.as(unread.await, 0)) : code
     }
     const all = Effect.forEach(tasks, one, { concurrency: "unbounded" })
     const codes = yield* Effect.race(all, Effect.as(enough.await, []))
-    if (!(lost instanceof Error)) return codes.find((code) => code !== 0) ?? 0
+    if (!(lost instanceof Error)) return won ? 0 : (codes.find((code) => code !== 0) ?? 0)
     yield* Effect.logError(`Cannot write to stdout: ${lost.message}`)
     return exitCodes.fatal
   })

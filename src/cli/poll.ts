@@ -3,22 +3,16 @@ import * as Array from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Record from "effect/Record"
-import * as Schema from "effect/Schema"
+import { Printing } from "../spec/display.js"
 import { Limits } from "../spec/limits.js"
-import { type Fields, type Invalid, invalid, option, read } from "../spec/option.js"
+import { type Fields, type Invalid, invalid, read } from "../spec/option.js"
 import { groups, Options } from "../spec/options.js"
 import { inherited, makePoll, type Poll, takes } from "../spec/poll.js"
-import * as Value from "../spec/values.js"
 import type { Args } from "./args.js"
 import type { Command } from "./command.js"
 import { perform } from "./perform.js"
 
 export type PollKind = "wait" | "watch" | "job"
-
-export const Printing = Schema.Struct({
-  json: option(Value.Switch, { help: "Print a result line in place of the body." }),
-  any: option(Value.Switch, { help: "Of several targets, end with 0 at the first that is done." })
-})
 
 export const sharedGroups = { "Limits that all targets share": Limits.fields, Output: Printing.fields }
 
@@ -59,6 +53,6 @@ export const pollCommand = (kind: PollKind): Command => ({
       const { json, any } = yield* read(Printing, ...args.sources(Printing.fields))
       const lines = json || kind === "watch" || poll.targets.length > 1
       const prints = lines ? "lines" : poll.options.output === undefined ? "body" : "nothing"
-      return yield* perform({ polls: [{ poll }], limits, prints, any, untilClosed: kind === "watch" })
+      return yield* perform({ polls: [{ poll }], limits, prints, any })
     })
 })

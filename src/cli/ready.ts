@@ -4,9 +4,10 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
 import * as Schema from "effect/Schema"
+import { Logging } from "../spec/display.js"
 import { makeHost } from "../spec/host.js"
 import { format, type Line } from "../spec/lines.js"
-import { type Fields, type Flag, type Invalid, invalid, only, option, read, type Source } from "../spec/option.js"
+import { type Fields, type Flag, type Invalid, invalid, option, part, read, type Source } from "../spec/option.js"
 import { groups, Options } from "../spec/options.js"
 import { makePoll, type Poll, takes } from "../spec/poll.js"
 import { prepare, type Task } from "../spec/task.js"
@@ -14,7 +15,7 @@ import * as Value from "../spec/values.js"
 import type { Env } from "../spec/variables.js"
 import type { Command } from "./command.js"
 import { handOver } from "./handOver.js"
-import { Logging, Showing } from "./log.js"
+import { Showing } from "./log.js"
 import { print } from "./output.js"
 import { progress } from "./progress.js"
 
@@ -99,8 +100,7 @@ export const ready: Command = {
         path === undefined
           ? noConfig
           : yield* (yield* Effect.promise(() => import("./waitOnConfig.js"))).readConfig(path)
-      const part = (fields: Fields): Source => only(file, (key) => key in fields)
-      const own = yield* read(Own, part(Own.fields), ...args.sources(Own.fields))
+      const own = yield* read(Own, part(file, Own.fields), ...args.sources(Own.fields))
 
       const given = args.words.length > 0
       const resources = given ? args.words : [file.values.resources].flat().filter(Predicate.isString)
@@ -108,7 +108,7 @@ export const ready: Command = {
         yield* print(`Usage: poller ready ${usage}\n`)
         return yield* invalid("ready", "needs a resource; see poller ready --help")
       }
-      const sources: Array.NonEmptyReadonlyArray<Source> = [part(Options.fields), ...args.sources(Options.fields)]
+      const sources: Array.NonEmptyReadonlyArray<Source> = [part(file, Options.fields), ...args.sources(Options.fields)]
       const poll = yield* makePoll("ready", resources, sources, given ? noConfig : file)
       const env = file.values.direct ? { ...process.env, no_proxy: "*", NO_PROXY: "*" } : process.env
 

@@ -2,14 +2,16 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { printable } from "../internal/text.js"
+import { Display } from "../spec/display.js"
 import { loadFile } from "../spec/file.js"
 import { Limits } from "../spec/limits.js"
 import { invalid, option, read } from "../spec/option.js"
 import { groups, Options } from "../spec/options.js"
 import * as Value from "../spec/values.js"
 import type { Command } from "./command.js"
+import { withLogging } from "./log.js"
 import { perform } from "./perform.js"
-import { Printing, sharedGroups } from "./poll.js"
+import { sharedGroups } from "./poll.js"
 
 export const Choice = Schema.Struct({
   profile: option(Value.Name, { value: "NAME", help: "Lay this profile of the file over its defaults." })
@@ -24,12 +26,14 @@ export const run: Command = {
       const [path, ...extra] = [...args.words, ...args.rest]
       if (path === undefined || extra.length > 0) return yield* invalid("run", "needs one file; see poller run --help")
       const { profile } = yield* read(Choice, ...args.sources(Choice.fields))
-      const { any } = yield* read(Printing, ...args.sources(Printing.fields))
       const given = yield* read(Limits, ...args.sources(Limits.fields))
       const [env, flags] = args.sources(Options.fields)
-      const { polls, limits } = yield* loadFile(path, { profile, env, flags })
+      const { polls, limits, display } = yield* loadFile(path, { profile, env, flags })
       if (polls.length === 0) return yield* invalid(printable(path), "has no polls; they go under the key polls")
-      const untilClosed = polls.every(({ poll }) => poll.kind === "watch")
-      return yield* perform({ polls, limits: { ...limits, ...given }, prints: "lines", any, untilClosed })
+      const shown = { ...display, ...(yield* read(Display, ...args.sources(Display.fields))) }
+      return yield* withLogging(
+        perform({ polls, limits: { ...limits, ...given }, prints: "lines", any: shown.any }),
+        shown
+      )
     })
 }

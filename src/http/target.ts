@@ -73,6 +73,8 @@ export const makeTarget = <R>(
     }
 
     const body = typeof options.body === "string" ? new TextEncoder().encode(options.body) : options.body
+    if (body && !ArrayBuffer.isView(body))
+      return yield* Either.left("the body must be text or bytes: use JSON.stringify")
     const method = options.method?.toUpperCase() ?? (body ? "POST" : "GET")
     if (!isToken(method)) return yield* Either.left("the method is not a single word")
     const { maxBody = 16_000_000 } = options

@@ -27,18 +27,26 @@ const pull = Effect.fnUntraced(function* <A, E, R, R2>(
 /** The loop as a Stream, which moves only when it is pulled. */
 export const observe = <A, E, R, R2>(
   probe: Probe<A, E, R>,
-  open: Effect.Effect<Loop<A, E, R2>, Fatal, R2>
+  open: Effect.Effect<Loop<A, E, R2>, Fatal, R2>,
+  ends?: (value: A) => Event.Outcome | undefined
 ): Stream.Stream<Event.Reading<A> | Event.Failure<E>, Stop<E, A>, R | R2> =>
   Stream.suspend(() => {
     // A consumer that stops or fails has not acknowledged its last element.
     let outcome: Event.Outcome = "interrupted"
     const opened = Stream.acquireRelease(open, (loop) => loop.close(outcome))
     return Stream.flatMap(opened, (loop) =>
-      Stream.unfoldEffect(undefined, (last: Observed<A, E> | undefined) =>
-        Effect.flatMap(Effect.exit(pull(loop, probe, last)), (exit) => {
+      Stream.unfoldEffect(undefined, (last: Observed<A, E> | undefined) => {
+        const reading = last && Either.getOrUndefined(last)
+        const ending = reading && ends?.(reading.value)
+        if (ending) {
+          outcome = ending
+          loop.progress.cursor = reading.cursor ?? loop.progress.cursor
+          return Effect.succeedNone
+        }
+        return Effect.flatMap(Effect.exit(pull(loop, probe, last)), (exit) => {
           if (Exit.isFailure(exit) || Option.isNone(exit.value)) outcome = outcomeOf(exit)
           return exit
         })
-      )
+      })
     )
   })

@@ -6,6 +6,7 @@ import * as Clock from "effect/Clock"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { decodeText } from "../http/charset.js"
+import { TooLarge } from "../internal/faults.js"
 import { describe, plural, snippet } from "../internal/text.js"
 import { formatMillis, longestTimer, toCount, toMillis } from "../internal/time.js"
 import { Fatal, Retryable } from "../PollError.js"
@@ -72,7 +73,7 @@ export const file = (path: string, options: { readonly maxBody?: number | undefi
   return Probe.make(() =>
     Effect.flatMap(read, (bytes): Effect.Effect<Probe.Reading<Output>, Fatal> => {
       if (bytes === undefined) return Effect.succeed({ value: outputOf(1, new Uint8Array()), summary: absent })
-      if (bytes.length > end) return new Fatal({ message: `the file is larger than the limit of ${end} bytes` })
+      if (bytes.length > end) return new TooLarge("the file", end)
       const value = outputOf(0, bytes)
       return Effect.succeed({ value, summary: () => withPiece(plural(bytes.length, "byte"), value.text) })
     })

@@ -2,6 +2,7 @@
 import { type ChildProcess, spawn } from "node:child_process"
 import { constants } from "node:os"
 import * as Effect from "effect/Effect"
+import { TooLarge } from "../internal/faults.js"
 import { describe } from "../internal/text.js"
 import { Fatal, Retryable } from "../PollError.js"
 import { codeOf, ignore } from "./files.js"
@@ -67,7 +68,7 @@ const collect = (child: ChildProcess, maxOutput: number): Effect.Effect<Ended, R
     child.stdout?.on("close", finishSoon).on("data", (chunk: Buffer) => {
       size += chunk.length
       if (size <= maxOutput) chunks.push(chunk)
-      else resume(new Fatal({ message: `the command's output is larger than the limit of ${maxOutput} bytes` }))
+      else resume(new TooLarge("the command's output", maxOutput))
     })
     child.stderr?.setEncoding("utf8").on("data", (text: string) => {
       stderr = (stderr + text).slice(-keptOfStderr)

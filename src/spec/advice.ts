@@ -4,6 +4,7 @@ import * as Option from "effect/Option"
 import type { Answer } from "../http/Answer.js"
 import { HttpError } from "../http/HttpError.js"
 import type { Status } from "../http/job.js"
+import { unsure } from "../internal/faults.js"
 import type { Fault, PollError } from "../PollError.js"
 import type { Poll } from "./poll.js"
 import type { Rules } from "./rules.js"
@@ -25,8 +26,7 @@ const forStatus = (status: number): string | undefined => {
 }
 
 const forFatal = ({ message, cause }: Fault<unknown>, { options }: Poll): string | undefined => {
-  if (message.includes("may have been submitted")) return "If the API takes --idempotency-key, that makes a repeat safe"
-  if (message.includes("larger than the limit") && !message.startsWith("Cannot")) return "Raise --max-body"
+  if (message.endsWith(unsure)) return "If the API takes --idempotency-key, that makes a repeat safe"
   if (!(cause instanceof HttpError)) return undefined
   switch (cause.reason) {
     case "status":
@@ -59,9 +59,6 @@ const flagFor = (error: Ending, poll: Poll): string | undefined => {
 export const aboutEnding = (error: Ending, poll: Poll, rules: Rules): string => {
   const last = error._tag === "Fatal" ? undefined : Option.getOrUndefined(error.lastReading)
   const held = last?.state === "done" ? "The condition held, but not for as long as --hold" : undefined
-  const why = held ?? (last && rules.why(last.answer))
-  const isRejected = error._tag === "Rejected"
-  // A job that its status words have failed says so itself.
-  const reasons = [isRejected && why?.startsWith("--until") ? undefined : why, flagFor(error, poll)]
-  return [error.message, ...reasons].filter((part) => part !== undefined).join(". ")
+  const why = held ?? (last && rules.why(last.answer, error._tag === "Rejected"))
+  return [error.message, why, flagFor(error, poll)].filter((part) => part !== undefined).join(". ")
 }

@@ -10,9 +10,7 @@ const rivals: ReadonlyArray<readonly [ReadonlyArray<Key>, reason: string]> = [
   [["maxInterval", "intervalFrom", "fixedRate", "history", "paceByProgress"], "each sets the pace"],
   [["user", "tokenCommand", "oauthTokenUrl"], "each sets the Authorization header"],
   [["cursor", "nextUrl"], "each chooses the next URL"],
-  [["proxy", "unixSocket"], "each chooses where to connect"],
-  [["items", "until"], "a feed has no end but its time"],
-  [["items", "failIf"], "a feed has no end but its time"]
+  [["proxy", "unixSocket"], "each chooses where to connect"]
 ]
 
 const needs: ReadonlyArray<readonly [Key, Key]> = [
@@ -41,8 +39,8 @@ export const conflict = (poll: {
   if (has("cursor") && !targets.every((target) => target.includes("{cursor}"))) {
     return ["cursor", "needs {cursor} in the URL, as in ?since={cursor}"]
   }
-  if ((options.maxInterval ?? Infinity) < (options.interval ?? 5000)) {
-    return ["maxInterval", "is shorter than --interval, whose default is 5s"]
+  if ((options.maxInterval ?? Infinity) < (options.interval ?? 0)) {
+    return ["maxInterval", "is shorter than --interval"]
   }
   return undefined
 }

@@ -13,6 +13,8 @@ const mostAliases = 10_000
 
 export interface Document {
   readonly value: unknown
+  /** The keys of a top-level map, as they are written. */
+  readonly keys: (name: string) => ReadonlyArray<string>
   /** As in `polls.yaml:12: polls.build.until`. The line is that of the longest part of the path that is there. */
   readonly where: (path: ReadonlyArray<string>) => string
 }
@@ -69,6 +71,10 @@ const parse = (name: string, text: string): Either.Either<Document, Invalid> => 
   return Either.try({
     try: (): Document => ({
       value: yaml.toJS({ maxAliasCount: mostAliases, reviver: exact }),
+      keys: (name) => {
+        const map = yaml.get(name)
+        return isMap(map) ? map.items.map(({ key }) => String(key)) : []
+      },
       where: (path) => [at(offsetOf(yaml, path)), printable(path.join("."))].filter(Boolean).join(": ")
     }),
     catch: (error) => invalid(name, error instanceof RangeError ? "an alias refers to itself" : describe(error))

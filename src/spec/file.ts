@@ -4,16 +4,21 @@ import * as Either from "effect/Either"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import { snippet } from "../internal/text.js"
+import { Display } from "./display.js"
 import { type Document, readDocument } from "./document.js"
 import { Limits } from "./limits.js"
-import { decode, type Invalid, invalid, type Source, unknown } from "./option.js"
+import { decode, type Invalid, invalid, only, part, read, type Source, unknown } from "./option.js"
 import { Options } from "./options.js"
-import { forKind, fromJson, inherited, type Poll, PollJson } from "./poll.js"
+import { forKind, fromJson, inherited, type Poll, PollJson, wholeRun } from "./poll.js"
 
-const named = <A, I>(value: Schema.Schema<A, I>, description: string) =>
+const named = <A, I>(
+  value: Schema.Schema<A, I>,
+  description: string
+): Schema.Record$<typeof Schema.String, Schema.Schema<A, I>> =>
   Schema.Record({ key: Schema.String, value }).annotations({ description })
 
-const Shared = Options.annotations({ identifier: "Options" })
+/** The defaults and a profile may also hold what is not any one poll's. */
+const Shared = Schema.Struct({ ...Options.fields, ...wholeRun }).annotations({ identifier: "Options" })
 
 /** For editors, as JSON Schema. */
 export const FileJson = Schema.Struct({
@@ -27,6 +32,7 @@ export const FileJson = Schema.Struct({
 export interface PollFile {
   readonly polls: ReadonlyArray<{ readonly name: string; readonly poll: Poll }>
   readonly limits: Limits
+  readonly display: Display
 }
 
 export interface Overrides {
@@ -36,7 +42,9 @@ export interface Overrides {
   readonly flags?: Source | undefined
 }
 
-const interpret = (document: Document, { profile, env, flags }: Overrides): Either.Either<PollFile, Invalid> =>
+const forPolls = (source: Source): Source => only(source, (key) => !(key in wholeRun))
+
+const interpret = (document: Document, { profile = "", env, flags }: Overrides): Either.Either<PollFile, Invalid> =>
   Either.gen(function* () {
     const section = (value: unknown, ...path: ReadonlyArray<string>): Either.Either<Source, Invalid> =>
       Predicate.isNullable(value) || Predicate.isRecord(value)
@@ -54,20 +62,23 @@ const interpret = (document: Document, { profile, env, flags }: Overrides): Eith
     for (const [name, value] of Object.entries((yield* section(top.profiles, "profiles")).values)) {
       profiles.set(name, yield* section(value, "profiles", name))
     }
-    for (const shared of [defaults, ...profiles.values()]) yield* decode(Options, shared)
-    const chosen = profile === undefined ? undefined : profiles.get(profile)
-    if (profile !== undefined && chosen === undefined) {
+    for (const shared of [defaults, ...profiles.values()]) yield* decode(Shared, shared)
+    const chosen = profile === "" ? yield* section({}) : profiles.get(profile)
+    if (chosen === undefined) {
       return yield* Either.left(invalid(`--profile ${snippet(profile)}`, unknown("profile", profile, profiles.keys())))
     }
 
     const polls: Array<PollFile["polls"][number]> = []
-    for (const [name, json] of Object.entries((yield* section(top.polls, "polls")).values)) {
+    const described = (yield* section(top.polls, "polls")).values
+    // An object would put names such as "2" first.
+    for (const name of new Set([...document.keys("polls"), ...Object.keys(described)])) {
+      if (!Object.hasOwn(described, name)) continue
       const poll = yield* fromJson(
-        json,
+        described[name],
         (key) => document.where(key === undefined ? ["polls", name] : ["polls", name, key]),
         (kind, own) => [
-          inherited(kind, defaults),
-          ...(chosen ? [inherited(kind, chosen)] : []),
+          inherited(kind, forPolls(defaults)),
+          inherited(kind, forPolls(chosen)),
           own,
           ...(env ? [inherited(kind, env)] : []),
           ...(flags ? [forKind(kind, flags)] : [])
@@ -75,7 +86,12 @@ const interpret = (document: Document, { profile, env, flags }: Overrides): Eith
       )
       polls.push({ name, poll })
     }
-    return { polls, limits: yield* decode(Limits, yield* section(top.limits, "limits")) }
+    const limits = yield* section(top.limits, "limits")
+    return {
+      polls,
+      limits: yield* read(Limits, part(defaults, Limits.fields), limits, part(chosen, Limits.fields)),
+      display: yield* read(Display, part(defaults, Display.fields), part(chosen, Display.fields))
+    }
   })
 
 /** Each poll has the defaults, the profile and the overrides merged in. */

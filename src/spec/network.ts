@@ -26,7 +26,11 @@ export const transportOf = (setup: Setup): Effect.Effect<Transport.Options, Inva
     const { insecure, http2, unixSocket, proxy } = setup.poll.options
     const [ca, cert, key] = yield* Effect.all([pem(setup, "cacert"), pem(setup, "cert"), pem(setup, "key")])
     return {
-      ...{ ca, cert, insecure, http2, unixSocket },
+      ca,
+      cert,
+      insecure,
+      http2,
+      unixSocket,
       key: key === undefined ? undefined : Redacted.make(key),
       proxy: proxy && (yield* setup.fill("proxy", proxy, "url"))
     }

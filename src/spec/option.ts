@@ -31,10 +31,9 @@ export interface Flag {
   readonly fills?: true
 }
 
-export const option = <S extends Schema.Schema.AnyNoContext>(
-  schema: S,
-  flag: Flag
-): Schema.optional<S> & { readonly flag: Flag } =>
+export type Declared<S extends Schema.Schema.AnyNoContext> = Schema.optional<S> & { readonly flag: Flag }
+
+export const option = <S extends Schema.Schema.AnyNoContext>(schema: S, flag: Flag): Declared<S> =>
   Object.assign(Schema.optional(schema).annotations({ description: flag.help }), { flag })
 
 /** Options by their camelCase keys. */
@@ -91,6 +90,9 @@ export const read = <A extends object, I>(
     (below, source) => Either.zipWith(below, decode(table, source), (weak, strong) => ({ ...weak, ...strong })),
     decode(table, weakest)
   )
+
+/** The part of a source that is in a table. */
+export const part = (source: Source, fields: Fields): Source => only(source, (key) => key in fields)
 
 /** The part of a source that `keep` picks. */
 export const only = (source: Source, keep: (name: string) => boolean): Source => ({

@@ -1,12 +1,12 @@
 /** Every option of a poll. */
 import * as Schema from "effect/Schema"
-import { type Flag, kinds, option } from "./option.js"
+import { type Declared, type Flag, kinds, option } from "./option.js"
 import * as Value from "./values.js"
 
-const expression = (help: string, takenBy: Flag["in"] = ["wait", "watch", "job"]) =>
+const expression = (help: string, takenBy: Flag["in"] = ["wait", "watch", "job"]): Declared<typeof Value.Text> =>
   option(Value.Text, { help, value: "EXPR", in: takenBy })
 
-const file = (help: string, more: Partial<Flag> = {}) =>
+const file = (help: string, more: Partial<Flag> = {}): Declared<typeof Value.Name> =>
   option(Value.Name, { help, value: "FILE", local: true, ...more })
 
 const value = "DURATION"
@@ -157,9 +157,9 @@ const credentials = {
 }
 
 const network = {
-  cacert: file("The authorities to trust, as PEM.", { in: kinds }),
-  cert: file("A client certificate, as PEM.", { in: kinds }),
-  key: file("Its private key, as PEM.", { in: kinds }),
+  cacert: file("The authorities to trust: a PEM file, or its text.", { in: kinds }),
+  cert: file("A client certificate: a PEM file, or its text.", { in: kinds }),
+  key: file("Its private key: a PEM file, or its text.", { in: kinds }),
   insecure: option(Value.Switch, { short: "k", in: kinds, help: "Accept any server certificate." }),
   http2: option(Value.Switch, { help: "Offer HTTP/2 to https servers." }),
   unixSocket: file("Connect to this socket, whatever the URL's host."),

@@ -5,6 +5,7 @@ import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
 import * as Schema from "effect/Schema"
 import { conflict } from "./conflicts.js"
+import { Display } from "./display.js"
 import { Limits } from "./limits.js"
 import {
   decode,
@@ -35,8 +36,13 @@ export interface Poll {
 
 const fields: Fields = Options.fields
 
-const target = (description: string) =>
-  Schema.optional(Schema.Union(Schema.String, Schema.NonEmptyArray(Schema.String))).annotations({ description })
+/** The options that belong to a whole run, and not to one poll. */
+export const wholeRun = { ...Limits.fields, ...Display.fields }
+
+const Targets = Schema.Union(Schema.String, Schema.NonEmptyArray(Schema.String))
+
+const target = (description: string): Schema.optional<typeof Targets> =>
+  Schema.optional(Targets).annotations({ description })
 
 /** A poll in a file or the API, for JSON Schema and OpenAPI. `decodePoll` checks more, and has better messages. */
 export const PollJson = Schema.Struct({
@@ -111,12 +117,10 @@ export const fromJson = (
   const [kind, second] = kinds.filter((kind) => kind in json)
   const stray = Object.keys(json).find((name) => !(flagOf(name) || kinds.some((kind) => kind === name)))
   if (stray !== undefined) {
-    const isLimit = Object.hasOwn(Limits.fields, stray)
+    if (!Object.hasOwn(wholeRun, stray)) return refuse(stray, unknown("key", stray, Object.keys(PollJson.fields)))
     return refuse(
       stray,
-      isLimit
-        ? "is shared by all polls, so it belongs under limits"
-        : unknown("key", stray, Object.keys(PollJson.fields))
+      `is shared by all polls, so it belongs under ${stray in Limits.fields ? "limits" : "defaults"}`
     )
   }
   if (kind === undefined) return refuse(undefined, "needs one of wait, watch, job or ready")

@@ -12,6 +12,7 @@ import { decodeText } from "../http/charset.js"
 import { headerProblem, isToken, parseUrl } from "../http/request.js"
 import type { Meaning } from "../http/status.js"
 import type { RequestOptions } from "../http/target.js"
+import { snippet } from "../internal/text.js"
 import { attempt } from "../node/files.js"
 import * as NodeAuth from "../node/NodeAuth.js"
 import type { Invalid } from "./option.js"
@@ -22,10 +23,16 @@ export type Request = RequestOptions<HttpClient>
 
 const longestData = 64_000_000
 
+/** Nobody can say where the secrets are in text that is not a URL, so only a plain one is shown. */
+const named = (text: string): string => (/^[^@?#=\s]{1,80}$/.test(text) ? `"${snippet(text)}" ` : "")
+
 /** An http or https URL with its variables filled in. */
 export const urlOf = (setup: Setup, key: Parameters<Poll["where"]>[0], text: string): Either.Either<string, Invalid> =>
   Either.flatMap(setup.fill(key, text, "url"), (url) =>
-    Either.mapBoth(parseUrl(url), { onLeft: (problem) => setup.invalid(key, problem), onRight: () => url })
+    Either.mapBoth(parseUrl(url), {
+      onLeft: (problem) => setup.invalid(key, key === setup.poll.kind ? `${named(text)}${problem}` : problem),
+      onRight: () => url
+    })
   )
 
 export const headersOf = (setup: Setup): Either.Either<Record<string, string>, Invalid> =>
@@ -110,7 +117,10 @@ export const requestOf = (setup: Setup): Effect.Effect<Request, Invalid, Scope> 
     const { method, trustOrigin = [], retryStatus, acceptStatus, noRedirects, cookies, maxBody } = setup.poll.options
     if (method !== undefined && !isToken(method)) return yield* setup.invalid("method", "is not one word, such as PUT")
     return {
-      ...{ method, cookies, maxBody, redirects: !noRedirects },
+      method,
+      cookies,
+      maxBody,
+      redirects: !noRedirects,
       ...(yield* credentialsOf(setup)),
       body: yield* bodyOf(setup),
       trustOrigins: yield* Either.all(trustOrigin.map((origin) => urlOf(setup, "trustOrigin", origin))),

@@ -145,12 +145,13 @@ export class Rules {
       : answer.line(text)
   }
 
-  /** Which condition kept this answer from being a success. */
-  why(answer: Answer): string | undefined {
+  /** Which condition kept this answer from being a success. A job that its status words have `rejected` says so itself. */
+  why(answer: Answer, rejected: boolean): string | undefined {
     for (const name of ["failIf", "until", "successIf"] as const) {
       const outcome = this.outcome(name, answer)
       const held = outcome?._tag === "Value" && outcome.value === true
       if (outcome === undefined || held !== (name === "failIf")) continue
+      if (rejected && name === "until") return undefined
       const missing = outcome._tag === "Missing" ? `, as ${snippet(outcome.what)} is missing` : ""
       const source = answer.line(this.expressions.get(name)?.source ?? "")
       return `--${kebab(name)} '${source}' ${held ? "held" : "did not hold"}${missing}`

@@ -84,7 +84,11 @@ class Run {
       this.finished = true
     })
     const options = {
-      ...{ ...timing, gate, wake, name: name ?? this.about.target, store: store && { ...store, clear } },
+      ...timing,
+      gate,
+      wake,
+      name: name ?? this.about.target,
+      store: store && { ...store, clear },
       // The pace is asked after exactly those readings that were not the end.
       pace: poll.options.history
         ? Schedule.tapInput(timing.pace, (status: Status) => Effect.sync(() => this.paused(status)))

@@ -7,6 +7,7 @@ import * as Stream from "effect/Stream"
 import type { Answer } from "../http/Answer.js"
 import type { Destination } from "../http/download.js"
 import type { Status } from "../http/job.js"
+import type { Rule } from "../http/rule.js"
 import type * as Transport from "../node/Transport.js"
 import * as Poller from "../Poller.js"
 import * as Probe from "../Probe.js"
@@ -73,14 +74,18 @@ export const job: MakeRunners = (setup, rules) =>
     const key = options.idempotencyKey && (yield* setup.fill("idempotencyKey", options.idempotencyKey, "text"))
     if (key && /[^ -~]/.test(key)) return yield* setup.invalid("idempotencyKey", "may hold only printable ASCII")
     const request = yield* requestOf(setup)
-    const holds = (name: "until" | "failIf" | "successIf") =>
-      rules.has(name) ? (answer: Answer) => rules.holds(name, answer) : undefined
-    const link = (name: "pollUrl" | "resultUrl") =>
-      rules.has(name) ? (answer: Answer) => rules.text(name, answer) : undefined
+    const holds = (name: "until" | "failIf" | "successIf"): Rule<boolean> | undefined =>
+      rules.has(name) ? (answer) => rules.holds(name, answer) : undefined
+    const link = (name: "pollUrl" | "resultUrl"): Rule<string | undefined> | undefined =>
+      rules.has(name) ? (answer) => rules.text(name, answer) : undefined
     const described = {
       ...request,
-      ...{ until: holds("until"), failWhen: holds("failIf"), successWhen: holds("successIf") },
-      ...{ pollUrl: link("pollUrl"), resultUrl: link("resultUrl"), resultFrom: options.resultFrom },
+      until: holds("until"),
+      failWhen: holds("failIf"),
+      successWhen: holds("successIf"),
+      pollUrl: link("pollUrl"),
+      resultUrl: link("resultUrl"),
+      resultFrom: options.resultFrom,
       idempotencyKey: key,
       saveTo: yield* outputOf(setup)
     }

@@ -4,7 +4,9 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as HttpProbe from "../HttpProbe.js"
 import { Answer } from "../http/Answer.js"
+import { fatal } from "../http/HttpError.js"
 import { Secrets } from "../http/secrets.js"
+import { TooLarge } from "../internal/faults.js"
 import { describe } from "../internal/text.js"
 import * as NodeProbe from "../node/NodeProbe.js"
 import type { Probe } from "../Probe.js"
@@ -38,10 +40,13 @@ export class LocalAnswer extends Answer {
 
 const local = (probe: Probe<NodeProbe.Output>): Source => ({
   run: (attempt) =>
-    Effect.map(probe.run(attempt), ({ value, summary = () => describe(value.text) }) => ({
-      value: new LocalAnswer(value.status, value.bytes, summary),
-      summary
-    }))
+    Effect.mapBoth(probe.run(attempt), {
+      onSuccess: ({ value, summary = () => describe(value.text) }) => ({
+        value: new LocalAnswer(value.status, value.bytes, summary),
+        summary
+      }),
+      onFailure: (error) => (error instanceof TooLarge ? fatal("too-large", error.message) : error)
+    })
 })
 
 /** A target with its variables filled in. A command is left to its shell, for which a variable is never code. */

@@ -26,7 +26,8 @@ export const readyPace = ({ interval = 250 }: Options): Schedule.Schedule<unknow
 
 const paceOf = (setup: Setup, rules: Rules): Effect.Effect<Pace, Invalid> => {
   if (setup.poll.kind === "ready") return Effect.succeed(readyPace(setup.poll.options))
-  const { interval = 5000, maxInterval, fixedRate, paceByProgress, history, budget } = setup.poll.options
+  const { maxInterval, fixedRate, paceByProgress, history, budget } = setup.poll.options
+  const interval = setup.poll.options.interval ?? Math.min(5000, maxInterval ?? Infinity)
   const percent = ({ answer }: Status): number | undefined => {
     const progress = rules.progress(answer)
     return typeof progress === "number" ? progress : undefined
@@ -49,7 +50,10 @@ export const timingOf = (setup: Setup, rules: Rules): Effect.Effect<Timing, Inva
     const { options } = setup.poll
     const { delay, maxAttempts, maxRetries } = options
     return {
-      ...{ pace, delay, maxAttempts, maxRetries },
+      pace,
+      delay,
+      maxAttempts,
+      maxRetries,
       backoff: Schedule.backoff({ base: options.backoff, max: options.maxBackoff }),
       timeout: options.for ?? options.timeout ?? (setup.poll.kind === "ready" ? Infinity : 600_000),
       attemptTimeout: options.requestTimeout

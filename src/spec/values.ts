@@ -109,6 +109,8 @@ export const Body = value(
 )
 
 const split = (line: string): Parsed<readonly [string, string]> => {
+  // As in curl, `Name;` is a header with an empty value.
+  if (/^[\w-]+;$/.test(line)) return Either.right([line.slice(0, -1), ""])
   const colon = line.indexOf(":")
   // Anything but a bare name may be a secret.
   const shown = /^[a-z-]{1,24}$/i.test(line) ? `, and "${line}" has no value` : ""

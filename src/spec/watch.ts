@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
+import type { Event, Reading } from "../Event.js"
 import * as Feed from "../Feed.js"
 import type { Answer } from "../http/Answer.js"
 import type { HttpFailure } from "../http/HttpError.js"
@@ -17,6 +18,7 @@ import * as Poller from "../Poller.js"
 import type { Probe } from "../Probe.js"
 import type { Ending } from "./advice.js"
 import { masker } from "./lines.js"
+import type { Options } from "./options.js"
 import { requestOf } from "./request.js"
 import type { Rules } from "./rules.js"
 import type { MakeRunners, Printer } from "./runners.js"
@@ -60,35 +62,53 @@ const pagesOf = (source: Source, rules: Rules, start = ""): Pages => ({
     )
 })
 
-/** `--until` ends a watch early, and `--fail-if` rejects it. */
-const readings = (
-  pages: Pages,
-  options: Poller.Options<Status>,
-  print: Printer,
-  changes = false
-): Effect.Effect<void, Ending, HttpClient> => {
-  let last: Answer | undefined
-  // Not `runForEachWhile`, which keeps every element until the stream ends.
-  return Stream.takeUntilEffect(Poller.watch(pages, options), (seen) =>
-    Effect.gen(function* () {
-      if (seen._tag === "Failure") return false
-      const { value, attempts, retries, elapsed } = seen
-      if (!(changes && last && same(last, value.answer))) yield* print.reading(value.answer)
-      last = value.answer
-      if (value.state === "pending") return false
-      yield* options.store?.clear ?? Effect.void
-      if (value.state === "done") return true
-      const message = `Rejected after ${plural(attempts, "attempt")}; last reading: ${value.answer}`
-      return yield* new Rejected({
-        message,
-        attempts,
-        retries,
-        elapsed,
-        lastReading: Option.some(value),
-        lastFailure: Option.none()
-      })
+type Watch = (options: Poller.Options<Status>) => Effect.Effect<void, Ending, HttpClient>
+
+const readings =
+  (pages: Pages, print: Printer, changes = false): Watch =>
+  (options) => {
+    let last: Answer | undefined
+    return Stream.runForEach(Poller.watch(pages, options), (seen) => {
+      if (seen._tag === "Failure") return Effect.void
+      const isOld = changes && last && same(last, seen.value.answer)
+      last = seen.value.answer
+      return isOld ? Effect.void : print.reading(last)
     })
-  ).pipe(Stream.runDrain)
+  }
+
+const items =
+  (pages: Pages, print: Printer, { id, cursor, startCursor = "" }: Options): Watch =>
+  (options) => {
+    const feed = Feed.watch(pages, {
+      ...options,
+      items: (page) => page.items,
+      id: id === undefined ? undefined : (item) => item.id,
+      start: cursor === undefined ? undefined : startCursor
+    })
+    return Stream.runForEach(feed, ({ item }) => print.item(item))
+  }
+
+const endings = { pending: undefined, done: "done", failed: "rejected" } as const
+
+/** `--until` ends a watch early and `--fail-if` rejects it, once that reading or its items are out. */
+const judged = (watch: Watch, options: Poller.Options<Status>): Effect.Effect<void, Ending, HttpClient> => {
+  let last: Reading<Status> | undefined
+  const onEvent = (event: Event<Status>): Effect.Effect<void> => {
+    if (event._tag === "Reading") last = event
+    return options.onEvent?.(event) ?? Effect.void
+  }
+  return Effect.flatMap(watch({ ...options, onEvent, ends: ({ state }) => endings[state] }), () => {
+    if (last?.value.state !== "failed") return Effect.void
+    const { value, attempts, retries, elapsed } = last
+    return new Rejected({
+      message: `Rejected after ${plural(attempts, "attempt")}; last reading: ${value.answer}`,
+      attempts,
+      retries,
+      elapsed,
+      lastReading: Option.some(value),
+      lastFailure: Option.none()
+    })
+  })
 }
 
 export const watch: MakeRunners = (setup, rules) =>
@@ -100,14 +120,10 @@ export const watch: MakeRunners = (setup, rules) =>
       identity: [target, request.method, request.body, options.items, options.id, options.cursor, options.nextUrl],
       run: (timing, print) => {
         const pages = pagesOf(sourceOf(setup, target, request, rules), rules, options.startCursor)
-        if (!rules.has("items")) return readings(pages, timing, print, options.changes)
-        const feed = Feed.watch(pages, {
-          ...timing,
-          items: (page) => page.items,
-          id: rules.has("id") ? ({ id }) => id : undefined,
-          start: rules.has("cursor") ? (options.startCursor ?? "") : undefined
-        })
-        return Stream.runForEach(feed, ({ item }) => print.item(item))
+        return judged(
+          rules.has("items") ? items(pages, print, options) : readings(pages, print, options.changes),
+          timing
+        )
       }
     }))
   })

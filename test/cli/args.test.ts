@@ -51,6 +51,8 @@ describe("the command", () => {
     [[], /^poller: ask again/],
     [["wiat", "http://h"], /unknown command; did you mean wait\?/],
     [["wait"], /needs a URL/],
+    [["wait", "http://h", "localhost:3000"], /"localhost:3000" must start with http/],
+    [["wait", "http://ann:s3/cret@h"], /^poller: the URL: is not a valid URL\n$/],
     [["wait", "http://h", "--items", "body"], /--items: is a flag of watch only/],
     [["wait", "http://h", "--log-format", "xml"], /--log-format: must be one of text, json/],
     [["wait", "http://h", "--rate", "5", "--log-format", "json"], /^\{.*"level":"error","message":"--rate: /],

@@ -35,3 +35,13 @@ it("is not failed by a collector that is down, or by a protocol that it lacks", 
     stderr: expect.stringContaining("No traces are exported")
   })
 })
+
+it.each([
+  ["--until", "done"],
+  ["--fail-if", "rejected"]
+])("counts a watch that %s ends as %s", async (flag, outcome) => {
+  const api = await serve({ "*": reply(200, {}) })
+  const env = { OTEL_EXPORTER_OTLP_ENDPOINT: api.origin, OTEL_EXPORTER_OTLP_PROTOCOL: "http/json" }
+  await poller(["watch", api.url(), flag, "true"], { env })
+  expect(api.to("/v1/traces")[0].body).toContain(`{"key":"poller.outcome","value":{"stringValue":"${outcome}"}}`)
+})

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, it } from "vitest"
-import { poller } from "../support/command.js"
+import { poller, quick, start } from "../support/command.js"
 import { scratch } from "../support/scratch.js"
 import { done, reply, running, serve } from "../support/server.js"
 
@@ -48,4 +48,46 @@ it.each([
     stderr: expect.stringContaining(message)
   })
   expect(api.requests).toEqual([])
+})
+
+it("counts polls in the order written, also those named by numbers", async () => {
+  const api = await serve({ "/": done })
+  const { code } = await run(
+    `polls: { 2: { wait: "${api.url("/no")}" }, 1: { wait: "${api.url()}", failIf: true } }`,
+    []
+  )
+  expect(code).toBe(3)
+})
+
+it("takes the flags of the whole run from the defaults and a profile, below the environment", async () => {
+  const api = await serve({ "/": done, "/slow": reply(202) })
+  const yaml = `
+defaults: { logFormat: json, quiet: true }
+profiles: { first: { any: true, quiet: false } }
+polls: { a: { wait: "${api.url()}" }, b: { wait: "${api.url("/slow")}" } }`
+  const { code, stderr } = await run(yaml, ["--profile", "first"])
+  expect(code).toBe(0)
+  expect(
+    stderr
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line).outcome)
+      .filter(Boolean)
+  ).toEqual(["done"])
+  expect((await run(yaml, ["--profile", "first"], { POLLER_QUIET: "1" })).stderr).toBe("")
+})
+
+it("ends its watches when the reader goes, and carries on with the rest", async () => {
+  let status = 202
+  const api = await serve({ "/feed": running, "/build": (response) => reply(status)(response) })
+  const cwd = scratch()
+  const polls = { feed: { watch: api.url("/feed"), for: "none" }, build: { wait: api.url("/build") } }
+  writeFileSync(join(cwd, "polls.json"), JSON.stringify({ polls }))
+  const { child, output, ended } = start(["run", "polls.json", quick], { cwd })
+  await expect.poll(() => output.stdout).not.toBe("")
+  child.stdout.destroy()
+  const asked = api.to("/build").length
+  await expect.poll(() => api.to("/build").length).toBeGreaterThan(asked + 5)
+  status = 404
+  expect((await ended).code).toBe(3)
 })

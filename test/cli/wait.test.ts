@@ -47,7 +47,9 @@ describe("exit codes and output", () => {
   })
 
   it("logs JSON, with no secret and no control character", async () => {
-    const api = await serve({ "/": [reply(500, "s3cret\n\u001b[2J\u009b"), reply(400, "s3cret\r")] })
+    const api = await serve({
+      "/": [reply(202, "s3cret"), reply(500, "s3cret\n\u001b[2J\u009b"), reply(400, "s3cret\r")]
+    })
     const { stderr } = await poller(["wait", api.url("/?sig=${SIG}"), "-v", "--log-format", "json", quick], {
       env: { SIG: "s3cret" }
     })

@@ -59,3 +59,9 @@ it.each([
   await expect(polling).rejects.toBe("stop")
   await expect.poll(() => server.requests[0].socket.destroyed).toBe(true)
 })
+
+it("says what is wrong with an object as a body", async () => {
+  const api = await serve({})
+  await expect(httpJob(api.url(), { body: { format: "csv" } })).rejects.toThrow(/must be text or bytes/)
+  expect(api.requests).toEqual([])
+})

@@ -51,6 +51,16 @@ it.each([
   expect(await load(content)).toEqual(expected)
 })
 
+it("lays a profile's limits over the file's, and those over the defaults'", async () => {
+  const yaml =
+    "defaults: { burst: 1, concurrency: 1 }\nlimits: { burst: 2, rate: 2/s }\nprofiles: { ci: { rate: 3/s } }"
+  expect((await load(yaml, { profile: "ci" })).limits).toEqual({
+    concurrency: 1,
+    burst: 2,
+    rate: { count: 3, millis: 1000 }
+  })
+})
+
 it("reads JSON with tabs and a trailing comma, and keeps every digit of an id", async () => {
   const json = '{\n\t"polls": {\n\t\t"a": {"job": "http://h", "data": {"id": 9007199254740993},}\n\t}\n}'
   expect((await load(json)).a).toEqual({ data: '{"id":9007199254740993}' })

@@ -63,7 +63,7 @@ describe("a mistake is named", () => {
     [{ until: "body.state = 1" }, "until: syntax error"],
     [{ until: "item.id == 1" }, "item"],
     [{ fixedRate: true, maxInterval: "1m" }, "fixedRate: cannot go with --max-interval: each sets the pace"],
-    [{ maxInterval: "1s" }, "shorter than --interval"],
+    [{ interval: "2s", maxInterval: "1s" }, "shorter than --interval"],
     [{ paceByProgress: true }, "needs --progress"],
     [{ user: "a:b", tokenCommand: "true" }, "Authorization"],
     [{ oauthTokenUrl: url, oauthClientId: "a" }, "needs --oauth-client-secret"],
@@ -130,4 +130,9 @@ describe("a poll from the API", () => {
     const json = { job: url, user: "a:b", data: '{"text":"${not a variable here}"}', notify: url, state: null }
     expect(await refusal(json, { from: "api" })).toBeUndefined()
   })
+})
+
+it("reads curl's header with an empty value", () => {
+  const { options } = Either.getOrThrow(decodePoll({ wait: url, headers: ["X-Empty;"] }, "local"))
+  expect(options.headers).toEqual({ "x-empty": "" })
 })

@@ -32,6 +32,7 @@ describe("time options", () => {
       [..."aaaab", "done"].map((name) => state(name)),
       [0, 5, 15, 30, 45, 50]
     ],
+    ["a maxInterval below the default interval", { maxInterval: "2s" }, [202, 202, 200], [0, 2, 4]],
     ["hold", { hold: "10s" }, [200, 200, 202, 200], [0, 5, 10, 15, 20, 25]],
     ["a last call", { interval: "1h", timeout: "1m" }, [202], [0, 55]],
     ["no deadline", { interval: "30d", timeout: "none" }, [202, 200], [0, 2_592_000]],
@@ -198,5 +199,17 @@ describe("watch", () => {
   ])("is fatal when %j has the wrong type", async (options, message) => {
     const { result } = await play({ ...feed, ...options }, [state("a")])
     expect([result.outcome, result.error]).toEqual(["fatal", expect.stringMatching(message)])
+  })
+})
+
+describe("a watch that a reading ends", () => {
+  const pages = [{ body: { items: [1] } }, { body: { items: [2], last: true } }, { body: { items: [3] } }]
+  it.each([
+    ["until", "done"],
+    ["failIf", "rejected"]
+  ])("by %s prints that page's items first, and is %s", async (key, outcome) => {
+    const { of, result } = await play({ watch: url, items: "body.items", [key]: "body.last" }, pages)
+    expect(of("item").map(({ item }) => item)).toEqual([1, 2])
+    expect(result).toMatchObject({ outcome, attempts: 2 })
   })
 })

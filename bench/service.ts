@@ -12,7 +12,7 @@ import { setTimeout as sleep } from "node:timers/promises"
 import { startPostgres } from "../test/service/postgres.js"
 
 const bin = join(import.meta.dirname, "../dist/bin/poller.js")
-const interval = 5000
+let interval = 5000
 const window = 20_000
 
 /** When each poll last came, and by how much each gap was longer than the interval. */
@@ -87,11 +87,12 @@ const deploy = async (postgres: Postgres | undefined, flags: ReadonlyArray<strin
   return { workers, bytes, add, stop: () => Promise.all(workers.map((worker) => worker.stop("SIGTERM"))) }
 }
 
-const steady = async (postgres: Postgres | undefined, polls: number) => {
+const steady = async (postgres: Postgres | undefined, polls: number, pause: number): Promise<void> => {
+  interval = pause
   const { workers, bytes, add, stop } = await deploy(postgres)
   const idle = sum(workers.map((worker) => worker.megabytes()))
   await add(polls, `${interval}ms`)
-  await sleep(2 * interval)
+  await sleep(5000)
   const cpu = (): number => sum(workers.map((worker) => worker.cpuMillis()))
   const before = { bytes: bytes(), cpu: cpu(), at: performance.now() }
   lateness = []
@@ -99,6 +100,7 @@ const steady = async (postgres: Postgres | undefined, polls: number) => {
   const late = lateness.toSorted((a, b) => a - b)
   const row = {
     polls,
+    "interval s": interval / 1000,
     "requests/s": Math.round((1000 * late.length) / (performance.now() - before.at)),
     "late p50 ms": Math.round(late[Math.floor(late.length * 0.5)] ?? Number.NaN),
     "late p99 ms": Math.round(late[Math.floor(late.length * 0.99)] ?? Number.NaN),
@@ -109,7 +111,8 @@ const steady = async (postgres: Postgres | undefined, polls: number) => {
     load: loadavg()[0]
   }
   const since = performance.now()
-  if (postgres) {
+  const kills = postgres !== undefined && polls <= 500
+  if (kills) {
     await workers[0]?.stop("SIGKILL")
     const killed = performance.now()
     while (Math.min(...lastSeen.values()) < killed) await sleep(50)
@@ -117,22 +120,22 @@ const steady = async (postgres: Postgres | undefined, polls: number) => {
   const takeover = performance.now()
   await stop()
   const seconds = (millis: number): number => Math.round(millis / 100) / 10
-  return {
+  console.log({
     ...row,
-    "takeover s": postgres && seconds(takeover - since),
+    "takeover s": kills && seconds(takeover - since),
     "stop s": seconds(performance.now() - takeover)
-  }
+  })
 }
 
 /** The database's size in kB while 50 watches poll as fast as they can, keeping 100 lines each. */
 const growth = async (postgres: Postgres | undefined): Promise<string> => {
+  interval = 1000
   const { bytes, add, stop } = await deploy(postgres, ["--keep-events", "100"])
   await add(50, "0s")
   lateness = []
   const samples: Array<string> = []
   for (let sample = 0; sample < 4; sample++) {
-    // PostgreSQL reuses space only after its autovacuum, which comes once a minute.
-    await sleep(postgres ? 60_000 : 10_000)
+    await sleep(8000)
     samples.push(`${Math.round(bytes() / 1000)} kB after ${lateness.length} requests`)
   }
   await stop()
@@ -141,13 +144,16 @@ const growth = async (postgres: Postgres | undefined): Promise<string> => {
 
 const [initdb] = process.argv.slice(2)
 const server = initdb === undefined ? undefined : startPostgres(initdb, await portOf())
-try {
-  for (const postgres of server ? [undefined, server] : [undefined]) {
-    console.log(postgres ? "PostgreSQL, two workers" : "SQLite")
-    console.table([await steady(postgres, 500), await steady(postgres, 5000)])
-    console.log(await growth(postgres))
-  }
-} finally {
-  server?.remove()
-  target.close().closeAllConnections()
+process.setMaxListeners(0)
+process.on("exit", () => server?.remove())
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1))
+// PostgreSQL reuses space only after its autovacuum, which would otherwise come once a minute.
+const settings = server?.database()
+for (const text of ["ALTER SYSTEM SET autovacuum_naptime = 3", "SELECT pg_reload_conf()"]) server?.query(settings, text)
+for (const postgres of server ? [undefined, server] : [undefined]) {
+  console.log(postgres ? "PostgreSQL, two workers" : "SQLite")
+  await steady(postgres, 500, 2000)
+  await steady(postgres, 5000, 20_000)
+  console.log(await growth(postgres))
 }
+target.close().closeAllConnections()

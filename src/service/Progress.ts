@@ -54,6 +54,11 @@ export class Progress {
     clear: Effect.void
   }
 
+  /** An attempt, or the result's notification, is under way. */
+  get busy(): boolean {
+    return this.attemptAt !== undefined || this.ending !== undefined
+  }
+
   hear(event: Event<Status>): void {
     if (event._tag === "Attempt") {
       this.attemptAt = Date.now()

@@ -63,10 +63,16 @@ export class Run {
     return Effect.asVoid(Fiber.interrupt(this.fiber))
   }
 
-  /** Stops once the attempt in flight is stored, so that a job's submit is not left in doubt, or after three seconds. */
-  drain(): Effect.Effect<void> {
-    const idle = Effect.raceFirst(this.progress.resting.await, Fiber.await(this.fiber))
-    return Effect.zipRight(Effect.interruptible(Effect.timeoutOption(idle, "3 seconds")), this.stop())
+  /**
+   * Stops once the attempt in flight is stored, so that a job's submit is not left in doubt, or after three seconds.
+   * If the process is `exiting`, an idle poll is only held, as interrupting thousands would take many seconds.
+   */
+  drain(exiting: boolean): Effect.Effect<void> {
+    const { progress } = this
+    const halt = Effect.suspend(() => (exiting && !progress.busy ? Effect.sync(() => this.pause(true)) : this.stop()))
+    if (!progress.busy) return halt
+    const idle = Effect.raceFirst(progress.resting.await, Fiber.await(this.fiber))
+    return Effect.zipRight(Effect.interruptible(Effect.timeoutOption(idle, "3 seconds")), halt)
   }
 
   /** A request that is paused while it queues for the shared limits gives up its turn. */

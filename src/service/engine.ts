@@ -36,15 +36,17 @@ const all = { concurrency: "unbounded", discard: true } as const
 /** One lane's polls on this worker. Its shard moves on only once they have drained. */
 const openLane = (
   worker: Worker,
-  lane: number
+  lane: number,
+  isExiting: Effect.Effect<boolean>
 ): Effect.Effect<(id: string | undefined, wake: boolean | undefined) => Effect.Effect<boolean>, never, Scope> =>
   Effect.gen(function* () {
     const runs = new Map<string, Run>()
-    yield* Effect.addFinalizer(() =>
-      Effect.zipRight(
-        Effect.forEach([...runs.values()], (run) => run.drain(), all),
-        Effect.interruptible(Effect.timeoutOption(worker.journal.flushed, "1 second"))
-      )
+    yield* Effect.addFinalizer(
+      Effect.fnUntraced(function* () {
+        const exiting = yield* isExiting
+        yield* Effect.forEach([...runs.values()], (run) => run.drain(exiting), all)
+        yield* Effect.interruptible(Effect.timeoutOption(worker.journal.flushed, "1 second"))
+      })
     )
     return (only, wake) =>
       Effect.gen(function* () {
@@ -84,7 +86,7 @@ export const makeEngine = (worker: Worker): Effect.Effect<Engine, never, Shardin
       Effect.catchAllCause(Effect.timeout(client(name).Sync(message), "30 seconds"), () => Effect.succeed(false))
 
     const handlers = Effect.gen(function* () {
-      const sync = yield* openLane(worker, names.indexOf((yield* Entity.CurrentAddress).entityId))
+      const sync = yield* openLane(worker, names.indexOf((yield* Entity.CurrentAddress).entityId), sharding.isShutdown)
       return Lane.of({ Sync: ({ payload }) => sync(payload.id, payload.wake) })
     })
     // A singleton lives on the same shard as the entity of its name, so it opens the lane wherever that shard goes.

@@ -21,9 +21,10 @@ it(`loses nothing over ${kills} kills at random moments`, { timeout: 60_000 + ki
   const accepted = []
   for (const [round, moment] of fc.sample(fc.noBias(fc.nat(250)), { seed: 7, numRuns: kills }).entries()) {
     const { add } = current
+    state.finished = round % 2 === 1
     const adding = async () => {
       for (const id of [1, 2, 3, 4, 5].map((n) => `${round}-${n}`)) {
-        await add(id, { job: api.url(`/start?n=${id}`), interval: "2s", timeout: "1d" })
+        await add(id, { job: api.url(`/start?n=${id}`), interval: "100ms", timeout: "1d" })
         accepted.push(id)
       }
     }

@@ -6,6 +6,7 @@ import type * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as ParseResult from "effect/ParseResult"
 import type * as Schema from "effect/Schema"
+import type * as Types from "effect/Types"
 import type { Checkpoint, Store } from "./Checkpoint.js"
 import { unsure } from "./internal/faults.js"
 import { describe } from "./internal/text.js"
@@ -91,7 +92,7 @@ export function run<
 >(
   job: Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json, Done>,
   options?: Poller.Options<A, E1 | E2 | E3, R5, R6, R7, R8>
-): Effect.Effect<B, PollError<E1 | E2 | E3, A>, R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8>
+): Effect.Effect<Types.NoInfer<B>, PollError<E1 | E2 | E3, A>, R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8>
 export function run<H, A, B, E, R, Json>(
   job: Job<H, A, B, E, E, E, R, R, R, R, Json>,
   options: Poller.Options<A, E, R, R, R, R> = {}

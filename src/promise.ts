@@ -6,6 +6,7 @@ import { identity } from "effect/Function"
 import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import type * as Types from "effect/Types"
 import * as Operation from "./Operation.js"
 import type { PollError } from "./PollError.js"
 import * as Poller from "./Poller.js"
@@ -78,17 +79,18 @@ export async function* watch<A>(read: Read<A>, options: Options<NoInfer<A>> = {}
 }
 
 /** A job whose submit gives a handle `H`, whose status is `A`, and whose result is `B`. */
-export interface Job<H, A, B = A> {
+export interface Job<H, A, B = A, Done extends A = A> {
   /** Starts the job. `key` is random, and stays the same if the submit is repeated. */
   readonly submit: (attempt: Attempt & { readonly key: string }) => H | PromiseLike<H>
   /** Repeating the submit cannot start a second job. Without this, a submit that throws is `Fatal`. */
   readonly idempotent?: boolean | undefined
   readonly probe: (handle: H, attempt: Attempt) => A | PromiseLike<A>
-  readonly until: (status: A) => boolean
+  /** A type guard narrows the status that `result` gets. */
+  readonly until: ((status: A) => status is Done) | ((status: A) => boolean)
   /** A status that says the job failed. It is judged first. */
   readonly failWhen?: ((status: A) => boolean) | undefined
   /** Fetches the result, with retries. Without it, the result is the last status. */
-  readonly result?: ((status: A, handle: H, attempt: Attempt) => B | PromiseLike<B>) | undefined
+  readonly result?: ((status: NoInfer<Done>, handle: H, attempt: Attempt) => B | PromiseLike<B>) | undefined
   /** Stops the remote job after a timeout or an abort. It gets 5 seconds, and its failure is only logged. */
   readonly cancel?: ((handle: H, attempt: Pick<Attempt, "signal">) => unknown) | undefined
 }
@@ -104,13 +106,16 @@ export interface Job<H, A, B = A> {
  *   result: async (status) => `the report of ${status.id}`
  * })
  */
-export const job = <H, A, B = A>(steps: Job<H, A, B>, options: Options<NoInfer<A>> = {}): Promise<B> =>
+export const job = <H, A, Done extends A = A, B = Done>(
+  steps: Job<H, A, B, Done>,
+  options: Options<NoInfer<A>> = {}
+): Promise<Types.NoInfer<B>> =>
   run(() => {
     const { submit, idempotent, probe, failWhen, result, cancel } = steps
     if (![submit, probe, steps.until].every((step) => typeof step === "function")) {
       throw new TypeError("a job needs the functions submit, probe and until")
     }
-    return Operation.run<H, A, A, B, unknown, unknown, unknown>(
+    return Operation.run<H, A, Done, B, unknown, unknown, unknown>(
       {
         submit: (key) => toProbe((attempt) => submit({ ...attempt, key }), options),
         idempotent,

@@ -62,6 +62,8 @@ export interface Sent {
   readonly method: string
   readonly url: string
   readonly headers: Readonly<Record<string, string>>
+  /** As text. Empty if there was none. */
+  readonly body: string
 }
 
 const respond = (reply: Exclude<Reply, string>): Effect.Effect<Response> => {
@@ -90,7 +92,8 @@ export const scriptedHttp = (
   )
   const client = HttpClient.make((request, url) =>
     Effect.gen(function* () {
-      requests.push({ method: request.method, url: url.href, headers: { ...request.headers } })
+      const body = request.body._tag === "Uint8Array" ? new TextDecoder().decode(request.body.body) : ""
+      requests.push({ method: request.method, url: url.href, headers: { ...request.headers }, body })
       const reply = yield* routes.get(url.pathname) ?? routes.get("*") ?? Effect.succeed(404)
       if (reply === "hang") return yield* Effect.never
       if (typeof reply !== "string") return HttpClientResponse.fromWeb(request, yield* respond(reply))

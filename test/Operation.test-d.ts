@@ -37,3 +37,7 @@ Operation.run({ submit: start, probe: (id: string) => Effect.succeed(id), until:
 expectTypeOf(HttpJob.run("http://localhost/exports")).toEqualTypeOf<
   Effect.Effect<HttpProbe.Answer, PollError<HttpProbe.HttpError, HttpJob.Status>, HttpClient>
 >()
+
+const endless = { submit: start, probe: statusOf, until: () => false }
+// @ts-expect-error Without `result`, a job gives its status, whatever the caller expects.
+export const count: Effect.Effect<number, unknown, unknown> = Operation.run(endless)

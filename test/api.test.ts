@@ -5,7 +5,7 @@ import { beforeAll, expect, it } from "vitest"
 import { compile, root } from "./support/types.js"
 
 const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
-const entries = Object.entries(manifest.exports).filter(([, file]) => file.endsWith(".js"))
+const entries = Object.entries(manifest.exports).filter(([path]) => /^[./a-z]+$/.test(path) && !path.endsWith(".json"))
 const inFolder = (folder, file, suffix) => join(root, folder, relative("dist", file).replace(/\.js$/, suffix))
 
 /** Nothing is written here. The declarations are emitted in memory and read back, as users get them. */
@@ -99,4 +99,14 @@ it("has nothing at run time that its types hide", async () => {
     typeof value === "object" ? Object.keys(value).map((member) => `${name}.${member}`) : [name]
   )
   expect(present.filter((name) => !declared.includes(name))).toEqual([])
+})
+
+// Without its own path, TypeScript cannot name a module's types in the declarations of a file that did not import it.
+it("gives each module a path of its own", () => {
+  const modules = entries.flatMap(([path, file]) => {
+    const index = readFileSync(inFolder("src", file, ".ts"), "utf8")
+    const named = [...index.matchAll(/^export \* as (\w+) from "\.\/(.*)"/gm)]
+    return named.map(([, name, from]) => [`${path}/${name}`, file.replace("index.js", from)])
+  })
+  expect(Object.entries(manifest.exports).filter(([path]) => /[A-Z]/.test(path))).toEqual(modules)
 })

@@ -27,12 +27,12 @@ until(find, { timeout: "10m" })
 for await (const build of watch(() => getBuild())) expectTypeOf(build).toEqualTypeOf<Build>()
 
 const status = job({ submit: async () => 7, probe: (id) => getBuild(id), until: (build) => build.state === "done" })
-expectTypeOf(status).toEqualTypeOf<Promise<Build>>()
+expectTypeOf(status).toEqualTypeOf<Promise<Done>>()
 const result = job({
   submit: ({ key }) => key.length,
   probe: (id, { signal }) => getBuild(id, signal),
   until: (build) => build.state === "done",
-  result: async (build, id) => `${id} ${build.state}`
+  result: async (build, id) => `${id} ${build.url}`
 })
 expectTypeOf(result).toEqualTypeOf<Promise<string>>()
 
@@ -40,3 +40,6 @@ expectTypeOf((await httpJob("/jobs", { until: ({ status }) => status === 200 }))
 
 declare const error: unknown
 if (error instanceof TimedOut) expectTypeOf(details(error).elapsed).toBeNumber()
+
+// @ts-expect-error: without `result`, a job gives its status, whatever the caller expects
+export const count: number = await job({ submit: () => 7, probe: (id) => getBuild(id), until: () => true })

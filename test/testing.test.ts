@@ -14,7 +14,7 @@ it("scripts a server", async () => {
     { body: "no", after: "2 seconds" },
     { body: { ok: 1 } }
   ])
-  const probe = HttpProbe.text("http://ci.test/7?a=b", { headers: { "x-team": "red" } })
+  const probe = HttpProbe.text("http://ci.test/7?a=b", { headers: { "x-team": "red" }, body: "é=1" })
   const run = await play(
     Effect.provide(
       Poller.until(probe, (text) => text !== "no"),
@@ -23,7 +23,7 @@ it("scripts a server", async () => {
   )
   expect(run).toMatchObject({ attempts: [0, 1, 3, 23, 61, 68], value: '{"ok":1}' })
   expect(server.requests).toMatchObject(
-    Array(6).fill({ method: "GET", url: "http://ci.test/7?a=b", headers: { "x-team": "red" } })
+    Array(6).fill({ method: "POST", url: "http://ci.test/7?a=b", body: "é=1", headers: { "x-team": "red" } })
   )
 })
 

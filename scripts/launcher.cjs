@@ -12,7 +12,7 @@ const cache = `${bundle}.${process.version}-${process.platform}-${process.arch}.
 /** The cache is optional, so no fault with it is an error. */
 const attempt = (action) => {
   try {
-    return action() ?? true
+    return action()
   } catch {
     return undefined
   }
@@ -20,27 +20,30 @@ const attempt = (action) => {
 
 const cachedData = attempt(() => fs.readFileSync(cache))
 const script = new Script(fs.readFileSync(bundle, "utf8"), { filename: bundle, cachedData })
-const isCached = cachedData !== undefined && !script.cachedDataRejected
 
-if (!isCached && attempt(() => fs.accessSync(__dirname, fs.constants.W_OK))) {
-  // The cache has only the functions that have run, so it is made by a run that did some work.
-  process.on("exit", (code) => {
-    if (code !== 0 || process.argv.some((word) => /^(help|-h|--help|--version)$/.test(word))) return
-    const draft = `${cache}.${process.pid}`
-    const saved = attempt(() => {
-      fs.writeFileSync(draft, script.createCachedData(), { flush: true })
-      fs.renameSync(draft, cache)
-    })
-    if (!saved) attempt(() => fs.unlinkSync(draft))
-  })
-} else {
-  // V8 would start optimising undici's WebAssembly parser at the first answer, and a short run would wait for that to
-  // exit. A changed flag voids every cache, Node's own too, so it is set late, and not in a run that makes ours.
-  let tuned = false
-  subscribe("undici:client:beforeConnect", () => {
-    if (!tuned) require("node:v8").setFlagsFromString("--wasm-tiering-budget=2000000000")
-    tuned = true
-  })
+// V8 would start optimising undici's WebAssembly parser at the first answer, and a short run would wait for that to exit.
+// While a flag differs from its default every cache is void, Node's own too, so it is changed as late as can be.
+let optimising = true
+const optimise = (on) => {
+  const no = on ? "" : "no-"
+  if (on !== optimising) require("node:v8").setFlagsFromString(`--${no}wasm-dynamic-tiering --${no}wasm-tier-up`)
+  optimising = on
 }
+subscribe("undici:client:beforeConnect", () => optimise(false))
+
+process.on("exit", (code) => {
+  // The cache has only the functions that have run, so it is made by a run that did some work.
+  const worked = code === 0 && !process.argv.some((word) => /^(help|-h|--help|--version)$/.test(word))
+  if (!worked || (cachedData !== undefined && !script.cachedDataRejected)) return
+  const draft = `${cache}.${process.pid}`
+  attempt(() => {
+    const file = fs.openSync(draft, "w")
+    optimise(true)
+    fs.writeFileSync(file, script.createCachedData())
+    fs.closeSync(file)
+    fs.renameSync(draft, cache)
+  })
+  attempt(() => fs.unlinkSync(draft))
+})
 
 script.runInThisContext()(require)

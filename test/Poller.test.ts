@@ -156,7 +156,7 @@ describe("results and errors", () => {
     [[busy, 7], { timeout: "2 seconds" }, { message: "Timed out after 2s and 2 attempts; last reading: 7", lastFailure: Option.some(busy) }],
     [[Effect.never], { timeout: 250 }, { message: "Timed out after 250ms and 1 attempt; no answer yet", lastReading: Option.none(), lastFailure: Option.none() }],
     [[true], { timeout: 0 }, { message: "Timed out after 0ms and 0 attempts; no answer yet" }],
-    [[false, busyFor("1 hour")], {}, { _tag: "TimedOut", message: "Timed out early, as a Retry-After of 1h ends past the deadline, after 5s and 2 attempts; last failure: busy; last reading: false" }],
+    [[false, busyFor("1 hour")], {}, { _tag: "TimedOut", message: "Timed out early, as a wait of 1h (Retry-After or a quota) ends past the deadline, after 5s and 2 attempts; last failure: busy; last reading: false" }],
     [["failed"], { failWhen: (state) => state === "failed" }, { _tag: "Rejected", message: "Rejected after 0ms and 1 attempt; last reading: failed", lastReading: Option.some("failed") }],
     [[1], { maxAttempts: 2 }, { _tag: "Exhausted", limit: "maxAttempts", message: "Ran out of attempts after 5s and 2 attempts; last reading: 1" }],
     [[busy], { maxRetries: 1 }, { _tag: "Exhausted", limit: "maxRetries", message: "Gave up on 2 failures in a row after 1s and 2 attempts; last failure: busy" }],

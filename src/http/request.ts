@@ -14,7 +14,7 @@ export const basicHeader = (user: string, password: string): string =>
 
 /** An http or https URL, without its fragment and login. The complaint never repeats the text, which may hold a secret. */
 export const parseUrl = (text: string, base?: string | URL): Either.Either<URL, string> => {
-  if (!URL.canParse(text, base)) return Either.left("is not a valid URL")
+  if (!URL.canParse(text, base)) return Either.left(text.trim() === "" ? "is empty" : "is not a valid URL")
   const url = new URL(text, base)
   Object.assign(url, { hash: "", username: "", password: "" })
   return url.protocol === "http:" || url.protocol === "https:"

@@ -114,7 +114,7 @@ export class Loop<A, E, R> extends Journal<A, E, R> {
     const now = this.now()
     if (now >= deadline) return Effect.never
     if (waiting && floor >= deadline) {
-      const what = `Timed out early, as a Retry-After of ${formatMillis(floor - now)} ends past the deadline,`
+      const what = `Timed out early, as a wait of ${formatMillis(floor - now)} (Retry-After or a quota) ends past the deadline,`
       return Effect.fail(new TimedOut(this.report(what)))
     }
     const planned = next(this.progress, now, waiting)

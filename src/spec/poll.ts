@@ -4,6 +4,7 @@ import * as Either from "effect/Either"
 import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
 import * as Schema from "effect/Schema"
+import * as Struct from "effect/Struct"
 import { conflict } from "./conflicts.js"
 import { Display } from "./display.js"
 import { Limits } from "./limits.js"
@@ -97,6 +98,11 @@ export const makePoll = (
       }
       const given = yield* decode(Options, source)
       const headers = given.headers && { headers: { ...options.headers, ...given.headers } }
+      // A watch's deadline has two names, and the stronger source wins under either.
+      if (given.timeout !== undefined && given.for === undefined) {
+        options = Struct.omit(options, "for")
+        delete json.for
+      }
       options = { ...options, ...given, ...headers }
       Object.assign(json, values, headers)
     }

@@ -32,6 +32,7 @@ it.each([
 it("gives a watch its timeout from a flag, but not from the environment", () => {
   expect(optionsOf([], { POLLER_TIMEOUT: "1s" }, "watch")).toEqual({})
   expect(optionsOf(["--timeout", "1s"], {}, "watch")).toEqual({ timeout: 1000 })
+  expect(optionsOf(["--timeout", "1s"], { POLLER_FOR: "1h" }, "watch")).toEqual({ timeout: 1000 })
 })
 
 it.each([
@@ -51,6 +52,7 @@ describe("the command", () => {
     [[], /^poller: ask again/],
     [["wiat", "http://h"], /unknown command; did you mean wait\?/],
     [["wait"], /needs a URL/],
+    [["wait", ""], /^poller: the URL: is empty\n$/],
     [["wait", "http://h", "localhost:3000"], /"localhost:3000" must start with http/],
     [["wait", "http://ann:s3/cret@h"], /^poller: the URL: is not a valid URL\n$/],
     [["wait", "http://h", "--items", "body"], /--items: is a flag of watch only/],

@@ -1,4 +1,5 @@
 /** What the API tells of a poll. Its definition, which may hold secrets, is never read for this. */
+import * as Struct from "effect/Struct"
 import { summaryOf } from "../storage/format.js"
 import type { Detail, Row } from "../storage/Polls.js"
 import type { Status } from "./schemas.js"
@@ -7,13 +8,13 @@ import type { Status } from "./schemas.js"
 const iso = (time: number | string): string => new Date(Math.min(Number(time), 8.64e15)).toISOString()
 
 export const statusOf = (row: Row): typeof Status.Type => {
-  const { id, state, kind, target, source } = row
-  const { attempts, retries, status, error, deadlineAt, nextAt } = summaryOf(row.summary)
+  const { deadlineAt, nextAt, ...summary } = summaryOf(row.summary)
   return {
-    ...{ id, state, kind, target, source, attempts, retries, status, error },
+    ...Struct.pick(row, "id", "state", "kind", "target", "source"),
+    ...Struct.pick(summary, "attempts", "retries", "status", "error"),
     createdAt: iso(row.created_at),
     deadlineAt: deadlineAt === undefined ? undefined : iso(deadlineAt),
-    nextAt: nextAt === undefined || state !== "running" ? undefined : iso(nextAt),
+    nextAt: nextAt === undefined || row.state !== "running" ? undefined : iso(nextAt),
     endedAt: row.ended_at === null ? undefined : iso(row.ended_at)
   }
 }

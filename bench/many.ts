@@ -1,10 +1,21 @@
-/** Many polls through the built command. Run with `npx tsx bench/many.ts`; the second half needs nginx. */
+/** Many polls through the built command and library. Run with `npx tsx bench/many.ts`; the second half needs nginx. */
 import { startNginx } from "../test/support/nginx.js"
 import { installed } from "../test/support/programs.js"
 import { measure, poller, quantile, startServer } from "./support/measure.mjs"
 
+const command = [poller, "wait", "--until", 'body.state == "done"']
+const library = ["bench/support/crowd.mjs"]
+const fitted = ["--heap-growing-percent=20", "--no-allocation-site-pretenuring", ...library]
+const runs = [
+  ["the command", command, 1000],
+  ["the command", command, 10_000],
+  ["the library, with the command's heap flags", fitted, 1000],
+  ["the library, with the command's heap flags", fitted, 10_000],
+  ["the library", library, 10_000]
+] as const
+
 console.log("Seven polls of each target at the default pace. Lateness is the time between requests, less 5 s")
-for (const targets of [1000, 10_000]) {
+for (const [name, words, targets] of runs) {
   const last = new Map<string, number>()
   const late: number[] = []
   const { urls } = await startServer((path) => {
@@ -12,10 +23,12 @@ for (const targets of [1000, 10_000]) {
     if (last.has(path)) late.push(now - last.get(path) - 5000)
     last.set(path, now)
   })
-  const { cpu, megabytes } = await measure([poller, "wait", "--until", 'body.state == "done"', ...urls(targets, 7)])
+  const { cpu, megabytes } = await measure([...words, ...urls(targets, 7)])
   const [median, p99, most] = [0.5, 0.99, 1].map((share) => quantile(late, share).toFixed(0))
   const cost = `${(cpu / 1000).toFixed(1)} s of CPU, ${megabytes.toFixed(0)} MB`
-  console.log(`  ${targets} targets: ${cost}; late by ${median} ms (median), ${p99} ms (p99), ${most} ms (most)`)
+  console.log(
+    `  ${targets} targets, ${name}: ${cost}; late by ${median} ms (median), ${p99} ms (p99), ${most} ms (most)`
+  )
 }
 
 const program = installed("nginx")
@@ -36,7 +49,7 @@ for (const [rate, burst] of program
   await measure([poller, "wait", "--until", "false", ...limits, ...targets], 124)
   const statuses = nginx.log().map(({ status }) => status)
   const used = ((100 * statuses.length) / (burst + rate * 20)).toFixed(1)
-  const refused = statuses.filter((status) => status !== "200").length
+  const refused = statuses.filter((status) => status === "429").length
   console.log(
     `200 polls for 20 s under nginx's limit_req of ${rate}/s, burst ${burst}: ${refused} refused, ${used}% of the allowance`
   )

@@ -1,5 +1,6 @@
 /** Runs polls side by side, prints what they report, and gives the exit code. */
 import { isUtf8 } from "node:buffer"
+import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type { Answer } from "../http/Answer.js"
@@ -12,6 +13,7 @@ import type { Invalid } from "../spec/option.js"
 import type { Poll } from "../spec/poll.js"
 import { prepare } from "../spec/task.js"
 import { exitCodes } from "./command.js"
+import { fitHeapTo } from "./heap.js"
 import { lost, print } from "./output.js"
 import { progress } from "./progress.js"
 
@@ -42,6 +44,7 @@ const announce = ({ outcome, error, attempts, elapsedMs, name, target }: ResultL
 
 export const perform = ({ polls, limits, prints, any }: Performance): Effect.Effect<number, Invalid, Scope> =>
   Effect.gen(function* () {
+    yield* fitHeapTo(polls.flatMap(({ poll }) => poll.targets).length)
     const host = yield* makeHost({ env: process.env })
     const prepared = yield* Effect.forEach(polls, ({ name, poll }) =>
       Effect.map(prepare(poll, host), (tasks) => tasks.map((task) => ({ name, task })))
@@ -53,7 +56,7 @@ export const perform = ({ polls, limits, prints, any }: Performance): Effect.Eff
     const [enough, unread] = [yield* Effect.makeLatch(), yield* Effect.makeLatch()]
     let won = false
 
-    const one = ({ name, task }: (typeof tasks)[number], at: number): Effect.Effect<number> => {
+    const one = ({ name, task }: (typeof tasks)[number], at: number): Effect.Effect<number, never, HttpClient> => {
       const watching = task.poll.kind === "watch"
       const isCutShort = (): boolean => won || lost instanceof Error || (watching && lost === "closed")
       // What was not printed must not count as delivered, so the poll stops before its checkpoint moves.
@@ -82,7 +85,9 @@ export const perform = ({ polls, limits, prints, any }: Performance): Effect.Eff
       })
       return watching ? Effect.race(code, Effect.as(unread.await, 0)) : code
     }
-    const all = Effect.forEach(tasks, one, { concurrency: "unbounded" })
+    // A bare fork that inherits its network holds 6 kB less than a concurrent `forEach` with a `provide` in it.
+    const started = Effect.forEach(tasks, (each, at) => Effect.provide(Effect.fork(one(each, at)), each.task.network))
+    const all = Effect.flatMap(started, (fibers) => Effect.all(fibers.map((fiber) => Effect.flatten(fiber.await))))
     const codes = yield* Effect.race(all, Effect.as(enough.await, []))
     if (!(lost instanceof Error)) return won ? 0 : (codes.find((code) => code !== 0) ?? 0)
     yield* Effect.logError(`Cannot write to stdout: ${lost.message}`)

@@ -67,7 +67,10 @@ const waitFor = (poll: Poll, env: Env, { log, json, verbose }: typeof Own.Type):
     const onLine = (line: Line): Effect.Effect<void> => (json ? Effect.asVoid(print(`${format(line)}\n`)) : Effect.void)
     const one = (task: Task, at: number): Effect.Effect<Array<{ poll: string; error: string }>> =>
       Effect.flatMap(
-        task.run({ index: tasks.length > 1 ? at : undefined, onEvent: listenerFor?.(task, task.label), onLine }),
+        Effect.provide(
+          task.run({ index: tasks.length > 1 ? at : undefined, onEvent: listenerFor?.(task, task.label), onLine }),
+          task.network
+        ),
         ({ error }) => {
           if (error !== undefined) return Effect.succeed([{ poll: task.label, error }])
           waiting.delete(task)

@@ -64,7 +64,7 @@ export class Session<R> {
       const outcome = hop.method === first.method ? request : Effect.mapError(request, (error) => taken(error))
       return Effect.flatMap(outcome, ({ answer, step, floor }) => {
         const retryAfter = floor?.millis ?? owed
-        if (step === "read") return Effect.succeed({ value: answer, retryAfter, summary: () => answer.toString() })
+        if (step === "read") return Effect.succeed({ value: answer, retryAfter, summary: answer.toString.bind(answer) })
         if (step === "follow" && redirects === mostRedirects) {
           return Effect.fail(fatal("redirect", `more than ${mostRedirects} redirects, so probably a loop`, answer))
         }

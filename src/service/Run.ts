@@ -90,7 +90,7 @@ export class Run {
       const task = yield* this.worker.prepare(yield* pollOf(stored), stored.source)
       if (stored.result === null) {
         const wake = Stream.repeatEffect(Effect.zipRight(woken.await, woken.close))
-        const { outcome, error = outcome } = yield* task.run({
+        const running = task.run({
           name: id,
           gate: this.gate,
           wake: task.wake ? Stream.merge(task.wake, wake) : wake,
@@ -99,6 +99,7 @@ export class Run {
           onEvent: (event) => Effect.sync(() => progress.hear(event)),
           onLine: (line) => Effect.suspend(() => progress.add(line))
         })
+        const { outcome, error = outcome } = yield* Effect.provide(running, task.network)
         yield* Effect.annotateLogs(Effect.logInfo(error), { outcome })
       } else if (task.notifier) {
         // The last worker stopped between the result and its notification.

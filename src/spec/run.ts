@@ -1,4 +1,5 @@
 /** One run of a task: the loop's events become JSON lines, and its end a result. */
+import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Cause from "effect/Cause"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -16,7 +17,6 @@ import { outcomeOf } from "../loop/outcome.js"
 import * as History from "../node/History.js"
 import type { Stats } from "../PollError.js"
 import { aboutEnding, aboutFailure, answerIn, type Ending } from "./advice.js"
-import type { Network } from "./host.js"
 import { type About, type Line, type ResultLine, seenIn } from "./lines.js"
 import type { Notifier } from "./notify.js"
 import type { Poll } from "./poll.js"
@@ -47,7 +47,6 @@ export interface Parts {
   readonly timing: Timing
   readonly rules: Rules
   readonly runner: Runner
-  readonly network: Network
   readonly notifier: Notifier | undefined
 }
 
@@ -72,8 +71,8 @@ class Run {
     this.about = { name: hooks.name, target: parts.label, index: hooks.index }
   }
 
-  start(): Effect.Effect<ResultLine> {
-    const { timing, runner, network, poll } = this.parts
+  start(): Effect.Effect<ResultLine, never, HttpClient> {
+    const { timing, runner, poll } = this.parts
     const { gate, store, wake, name, onLine } = this.hooks
     const print: Printer = {
       reading: (answer) => onLine(this.reading(answer)),
@@ -84,19 +83,19 @@ class Run {
       this.finished = true
     })
     const options = {
-      ...timing,
       gate,
       wake,
       name: name ?? this.about.target,
       store: store && { ...store, clear },
+      onEvent: (event: Event<Status>) => this.hear(event),
+      ...timing,
       // The pace is asked after exactly those readings that were not the end.
       pace: poll.options.history
         ? Schedule.tapInput(timing.pace, (status: Status) => Effect.sync(() => this.paused(status)))
-        : timing.pace,
-      onEvent: (event: Event<Status>) => this.hear(event)
+        : timing.pace
     }
     return Effect.uninterruptibleMask((restore) =>
-      Effect.flatMap(Effect.exit(restore(Effect.provide(runner.run(options, print), network))), (exit) => {
+      Effect.flatMap(Effect.exit(restore(runner.run(options, print))), (exit) => {
         const line = this.result(exit)
         if (line.outcome === "interrupted") return Effect.zipRight(onLine(line), Effect.interrupt)
         return Effect.as(Effect.zipRight(this.report(line), restore(this.notify?.(line) ?? Effect.void)), line)
@@ -177,7 +176,7 @@ class Run {
   }
 }
 
-export const run = (parts: Parts, hooks: Hooks): Effect.Effect<ResultLine> =>
+export const run = (parts: Parts, hooks: Hooks): Effect.Effect<ResultLine, never, HttpClient> =>
   parts.notifier
     ? Effect.scoped(Effect.flatMap(parts.notifier, (notify) => new Run(parts, hooks, notify).start()))
     : Effect.suspend(() => new Run(parts, hooks, undefined).start())

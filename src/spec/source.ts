@@ -67,7 +67,7 @@ export const sourceOf = ({ poll: { options } }: Setup, target: string, request: 
     return local(NodeProbe.file(target.replace(/^file:(\/\/(?=\/))?/, ""), { maxBody: limit }))
   const at = (cursor = options.startCursor ?? ""): string => target.replaceAll("{cursor}", encoded(cursor))
   return HttpProbe.answer(target.includes("{cursor}") ? at : target, {
-    ...request,
-    nextUrl: rules.has("nextUrl") ? (answer) => rules.text("nextUrl", answer) : undefined
+    nextUrl: rules.has("nextUrl") ? (answer) => rules.text("nextUrl", answer) : undefined,
+    ...request
   })
 }

@@ -1,8 +1,9 @@
 /** Makes a poll ready to run. Every mistake in it is found here, before any request. */
+import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Array from "effect/Array"
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
-import type { Host } from "./host.js"
+import type { Host, Network } from "./host.js"
 import type { ResultLine } from "./lines.js"
 import { connect, transportOf } from "./network.js"
 import type { Notifier } from "./notify.js"
@@ -28,8 +29,10 @@ export interface Task {
   readonly wake: Hooks["wake"]
   /** For a result whose notice a crash cut short. `run` sends its own. */
   readonly notifier: Notifier | undefined
+  /** What `run` must be provided with. */
+  readonly network: Network
   /** Never fails: the result line says how it ended. An interrupted run reports one too, to `onLine`. */
-  readonly run: (hooks: Hooks) => Effect.Effect<ResultLine>
+  readonly run: (hooks: Hooks) => Effect.Effect<ResultLine, never, HttpClient>
 }
 
 const load = Effect.promise
@@ -68,11 +71,9 @@ export const prepare = (poll: Poll, host: Host): Effect.Effect<ReadonlyArray<Tas
             ? undefined
             : yield* (yield* load(() => import("./state.js"))).storeOf(setup, state, runner, index)
         const own = runner.transport && (yield* connect(setup, { ...transport, ...runner.transport }))
-        const parts = { poll, label: labelOf(target), timing, rules, wake, notifier }
-        return {
-          ...parts,
-          run: (hooks: Hooks) => run({ ...parts, runner, network: own ?? network }, { store, wake, ...hooks })
-        }
+        const parts = { poll, label: labelOf(target), timing, rules, wake, notifier, network: own ?? network }
+        // Spreads come last here and in `run`: V8 gives each object that starts with one a hidden class of its own.
+        return { run: (hooks: Hooks) => run({ runner, ...parts }, { store, wake, ...hooks }), ...parts }
       })
     )
   })

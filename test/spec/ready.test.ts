@@ -13,7 +13,9 @@ const timelineOf = (replies, options) =>
     const client = yield* Effect.provide(HttpClient.HttpClient, server.layer)
     const poll = yield* decodePoll({ ready: "http://app.test/", ...options }, "api")
     const [task] = yield* prepare(poll, yield* makeHost({ env: {}, wrapClient: () => client }))
-    const { exit, attempts, end } = yield* simulate(task.run({ onLine: () => Effect.void }))
+    const { exit, attempts, end } = yield* simulate(
+      Effect.provide(task.run({ onLine: () => Effect.void }), task.network)
+    )
     return { ...exit.value, attempts, end, methods: server.requests.map(({ method }) => method).join(" ") }
   }).pipe(Effect.scoped, Effect.runPromise)
 

@@ -15,7 +15,7 @@ export const play = (json, replies, { env = {}, ...hooks } = {}) =>
     const [task] = yield* prepare(yield* decodePoll(json, "local"), yield* makeHost({ env, wrapClient: () => client }))
     const lines = []
     const { attempts, end } = yield* simulate(
-      task.run({ ...hooks, onLine: (line) => Effect.sync(() => lines.push(line)) })
+      Effect.provide(task.run({ ...hooks, onLine: (line) => Effect.sync(() => lines.push(line)) }), task.network)
     )
     const of = (type) => lines.filter((line) => line.type === type)
     return { attempts, end, lines, of, result: lines.at(-1), requests: server.requests }

@@ -29,6 +29,13 @@ describe("rate", () => {
     expect(starts(tenASecond(), [...times(3), ...times(2, { origin: "other" })])).toEqual([0, 100, 200, 0, 100])
   })
 
+  it("starts to refill at the first answer, or half a second after a first request that hangs", () => {
+    expect(starts(tenASecond(), [{ takes: 250 }, { takes: 250 }, ...times(2)])).toEqual([0, 350, 450, 550])
+    expect(starts(tenASecond(), [{ takes: 9000 }, ...times(2)])).toEqual([0, 600, 700])
+    const three = Gate.limits({ rate: { limit: 10, per: "1 second", burst: 3 } })
+    expect(starts(three, [{ takes: 400 }, { takes: 250 }, { takes: 400 }, ...times(2)])).toEqual([0, 0, 0, 350, 450])
+  })
+
   it("refills up to the burst and no further", () => {
     const calls = [...times(4), ...times(3, { at: 350 }), ...times(4, { at: 9000 })]
     expect(starts(tenASecond(3), calls)).toEqual([0, 0, 0, 100, 350, 350, 400, 9000, 9000, 9000, 9100])
@@ -177,7 +184,7 @@ describe("limits", () => {
 
   it("saves up no tokens while the slots are taken", () => {
     const calls = [{ takes: 1000 }, { takes: 900 }, ...times(3)]
-    expect(starts(Gate.limits({ concurrency: 2, rate }), calls)).toEqual([0, 100, 1000, 1100, 1200])
+    expect(starts(Gate.limits({ concurrency: 2, rate }), calls)).toEqual([0, 600, 1000, 1100, 1200])
   })
 
   it("stays usable after a malformed retryAfter", () => {

@@ -5,7 +5,7 @@
  */
 import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import { sleepUntil, stopwatch } from "../internal/time.js"
+import { stopwatch, timeoutAt } from "../internal/time.js"
 import { Line } from "./line.js"
 import type { MakeRule, Rule } from "./rules.js"
 
@@ -45,7 +45,8 @@ class Lane {
         return this.start(restore(request), now)
       }
       turn.unsafeClose()
-      const wait = time === Infinity ? turn.await : Effect.withClock(sleepUntil(this.now, time), this.clock)
+      const wait: Effect.Effect<unknown> =
+        time === Infinity ? turn.await : Effect.withClock(timeoutAt(turn.await, this.now, time), this.clock)
       return Effect.matchCauseEffect(restore(wait), {
         onSuccess: ask,
         onFailure: (cause) => {

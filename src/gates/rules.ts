@@ -26,7 +26,7 @@ export type OnEnd = (exit: Exit.Exit<unknown, unknown>, now: number) => void
 
 /** One condition on the requests to one origin. Times are milliseconds from 0. */
 export interface Rule {
-  /** No request starts before this. A finite time never moves earlier; `Infinity` is asked again when a request ends. */
+  /** No request starts before this. It is asked again when that time comes, and when a request ends. */
   readyAt(): number
   /** A request starts, with `waiting` others in line behind it. */
   start?(now: number, waiting: number): OnEnd | undefined
@@ -58,6 +58,12 @@ export const concurrency = (limit: number): MakeRule => {
   }
 }
 
+/**
+ * A first request waits for its connection, so later ones could catch up with it and reach the server together.
+ * A new bucket therefore starts to refill at the first answer, or after this long.
+ */
+const longestWarmUp = 500
+
 export const rate = ({ burst = 1, limit, per }: RateOptions): MakeRule => {
   const interval = toMillis("rate.per", per) / toCount("rate.limit", limit, 1)
   if (!(interval > 0 && interval < Infinity)) {
@@ -68,11 +74,16 @@ export const rate = ({ burst = 1, limit, per }: RateOptions): MakeRule => {
     // Tokens missing from the bucket at `last`. Counted in tokens, not time, so rounding cannot shorten a burst.
     let spent = 0
     let last = 0
+    const warm: OnEnd = (_, now) => {
+      last = Math.min(last, now)
+    }
     return {
-      readyAt: () => last + (spent + 1 - burst) * interval,
-      start: (now): undefined => {
-        spent = Math.max(0, spent - (now - last) / interval) + 1
-        last = now
+      readyAt: () => (spent + 1 <= burst ? 0 : last + (spent + 1 - burst) * interval),
+      start: (now) => {
+        if (spent === 0) last = now + longestWarmUp
+        spent = Math.max(0, spent - Math.max(0, now - last) / interval) + 1
+        last = Math.max(last, now)
+        return warm
       },
       forgetAt: () => last + spent * interval
     }

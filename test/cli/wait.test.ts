@@ -20,6 +20,16 @@ describe("exit codes and output", () => {
     ])
   })
 
+  it("reports each of a thousand targets, and V8 takes the heap flags without a word", async () => {
+    const api = await serve({ "*": done })
+    const { code, stdout, stderr } = await poller([
+      "wait",
+      "-q",
+      ...Array.from({ length: 1000 }, (_, id) => api.url(`/${id}`))
+    ])
+    expect([code, stderr, stdout.match(/"outcome":"done"/g).length]).toEqual([0, "", 1000])
+  })
+
   it.each([
     [1, ["--fail-if", "status == 202"], reply(202)],
     [3, [], reply(404)],

@@ -26,7 +26,7 @@ export interface Args {
 
 export const flagName = (key: string, flag: Flag): string => `--${kebab(flag.alias ?? key)}`
 
-export const envName = (name: string): string => `POLLER_${kebab(name).replaceAll("-", "_").toUpperCase()}`
+const envName = (name: string): string => `POLLER_${kebab(name).replaceAll("-", "_").toUpperCase()}`
 
 const camel = (name: string): string => name.replace(/-([a-z])/g, (_, letter: string) => letter.toUpperCase())
 

@@ -34,10 +34,6 @@ const monitorOf = ({ headers }: Answer): string | undefined =>
 export const isUnfinished = (answer: Answer): boolean =>
   answer.status === 202 || stateOf(fieldsOf(answer)) === "pending"
 
-/** A redirect that asks for a GET of another place: the submit was taken, and there is more to read. */
-export const seesOther = (status: number, method: string): boolean =>
-  status === 303 || (method === "POST" && (status === 301 || status === 302))
-
 const locationOf = (answer: Answer): string | undefined => {
   if (answer.status === 202) return answer.headers.location || answer.headers["content-location"] || undefined
   return isUnfinished(answer) ? answer.headers.location || undefined : undefined

@@ -4,19 +4,12 @@ import * as Either from "effect/Either"
 import * as Predicate from "effect/Predicate"
 import { revise } from "../internal/revise.js"
 import type { Answer } from "./Answer.js"
-import {
-  type Convention,
-  conventions,
-  type Facts,
-  isUnfinished,
-  names,
-  seesOther,
-  writesInPlace
-} from "./conventions.js"
+import { type Convention, conventions, type Facts, isUnfinished, names, writesInPlace } from "./conventions.js"
 import { fatal, type HttpError, type HttpFailure, retryable } from "./HttpError.js"
 import type { JobOptions, Status } from "./job.js"
 import { apply, link } from "./rule.js"
 import { fieldsOf, stateOf, statusWords, summarise } from "./states.js"
+import { seesOther } from "./status.js"
 
 type Rules = JobOptions<unknown>
 type Judged<A> = Effect.Effect<A, HttpFailure>

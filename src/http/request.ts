@@ -22,6 +22,10 @@ export const parseUrl = (text: string, base?: string | URL): Either.Either<URL, 
     : Either.left("must start with http:// or https://")
 }
 
+/** The URL that is connected to, which for a WebSocket is its http twin. */
+export const httpUrlOf = (text: string): URL | undefined =>
+  Either.getOrUndefined(parseUrl(text.replace(/^ws/i, "http")))
+
 /** A lone `%` in a password is meant as it stands. */
 export const unescaped = (text: string): string =>
   text.replace(/(%[\da-f]{2})+/gi, (run) =>

@@ -14,6 +14,7 @@ import { fatal, type HttpError, type HttpFailure, retryable } from "./HttpError.
 import { type Answered, type Extras, receive } from "./receive.js"
 import { parseUrl } from "./request.js"
 import { type Hop, send } from "./send.js"
+import { seesOther } from "./status.js"
 import type { RequestOptions, Target } from "./target.js"
 import { addValidators, isSuspect, repeated } from "./validators.js"
 
@@ -32,8 +33,7 @@ const redirected = (hop: Hop, answer: Answer): Either.Either<Hop, HttpFailure> =
   Either.mapBoth(parseUrl(escaped(answer.headers.location), hop.url), {
     onLeft: (problem) => fatal("redirect", `the redirect's Location ${problem}`, answer),
     onRight: (url) => {
-      const toGet =
-        answer.status === 303 ? hop.method !== "HEAD" : [301, 302].includes(answer.status) && hop.method === "POST"
+      const toGet = hop.method !== "HEAD" && seesOther(answer.status, hop.method)
       return toGet ? { url, method: "GET", body: undefined } : { ...hop, url }
     }
   })

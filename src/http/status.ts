@@ -12,6 +12,10 @@ const redirects = new Set([300, 301, 302, 303, 307, 308])
 export const isRedirect = (status: number, headers: Headers): boolean =>
   redirects.has(status) && headers.location !== undefined
 
+/** A redirect that asks for a GET of another place: the submit was taken, and there is more to read. */
+export const seesOther = (status: number, method: string): boolean =>
+  status === 303 || (method === "POST" && (status === 301 || status === 302))
+
 export const meaningOf = (status: number, headers: Headers, now: number): Meaning => {
   if ((status >= 200 && status < 300) || status === 304) return "reading"
   if (status === 408 || status === 425 || status === 429) return "retryable"

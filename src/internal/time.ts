@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 
-/** An Effect timer of 2^31 ms or more never wakes. */
+/** An Effect timer of 2^31 ms or more never wakes, and Node's fires at once. */
 export const longestTimer = 2 ** 31 - 1
 
 /** Throws on what `Duration.decode` would quietly turn into zero, because a zero pause is a hot loop. */

@@ -101,7 +101,7 @@ export const makeEngine = (worker: Worker): Effect.Effect<Engine, never, Shardin
         Effect.forEach(names, keepOpen, { discard: true })
       ),
       tell: (id, wake) =>
-        Effect.forkIn(Effect.interruptible(send(nameOf(laneOf(id)), { id, wake })), scope).pipe(
+        Effect.forkIn(Effect.interruptible(send(Array.unsafeGet(names, laneOf(id)), { id, wake })), scope).pipe(
           Effect.flatMap(Fiber.join),
           Effect.timeoutTo({ duration: "3 seconds", onSuccess: (synced) => synced, onTimeout: () => false })
         )

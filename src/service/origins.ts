@@ -4,7 +4,7 @@ import { RequestError } from "@effect/platform/HttpClientError"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import { Known } from "../http/fault.js"
-import { parseUrl } from "../http/request.js"
+import { httpUrlOf } from "../http/request.js"
 import { hostOf, portOf } from "../node/transport/proxy.js"
 import { type Invalid, invalid } from "../spec/option.js"
 import type { Poll } from "../spec/poll.js"
@@ -14,17 +14,15 @@ export type Origins = ReadonlyArray<URL>
 
 const refused = "is not among the service's --allow-origin"
 
-const asUrl = (text: string): URL | undefined => Either.getOrUndefined(parseUrl(text.replace(/^ws/i, "http")))
-
 const allows = (origins: Origins, text: string): boolean => {
-  const origin = asUrl(text)?.origin
+  const origin = httpUrlOf(text)?.origin
   return origins.some((allowed) => allowed.origin === origin)
 }
 
 export const parseOrigins = (texts: ReadonlyArray<string>): Either.Either<Origins, Invalid> =>
   Either.all(
     texts.map((text) => {
-      const url = asUrl(text)
+      const url = httpUrlOf(text)
       return url && url.href === `${url.origin}/` && !url.host.includes("*")
         ? Either.right(url)
         : Either.left(
@@ -53,6 +51,6 @@ export const checkOrigins = (origins: Origins, poll: Poll): Either.Either<void, 
 export const confine = (origins: Origins): ((client: HttpClient.HttpClient) => HttpClient.HttpClient) =>
   HttpClient.transform((send, request) => {
     if (allows(origins, request.url)) return send
-    const cause = new Known("fatal", "request", `${asUrl(request.url)?.origin} ${refused}`)
+    const cause = new Known("fatal", "request", `${httpUrlOf(request.url)?.origin} ${refused}`)
     return Effect.fail(new RequestError({ request, reason: "Transport", cause }))
   })

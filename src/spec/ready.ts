@@ -5,7 +5,6 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as HttpProbe from "../HttpProbe.js"
 import type { Status } from "../http/job.js"
-import type { Meaning } from "../http/status.js"
 import { formatMillis } from "../internal/time.js"
 import * as NodeProbe from "../node/NodeProbe.js"
 import { Retryable } from "../PollError.js"
@@ -13,7 +12,7 @@ import * as Poller from "../Poller.js"
 import * as Probe from "../Probe.js"
 import type { Invalid } from "./option.js"
 import type { Options } from "./options.js"
-import { type Request, requestOf } from "./request.js"
+import { meaning, type Request, requestOf } from "./request.js"
 import { parseResource, type Resource } from "./resource.js"
 import { isDone, type MakeRunners } from "./runners.js"
 import type { Setup } from "./setup.js"
@@ -30,7 +29,7 @@ const noHead = new Set([404, 405, 501])
 const http = ({ url, method }: Resource & { kind: "http" }, request: Request, accepted: ReadonlySet<number>): Check => {
   // A 429 stays a failure, so that it holds back the other polls to its origin.
   const readings = Array.range(400, 599).filter((status) => status !== 429 || accepted.has(429))
-  const statuses: Record<number, Meaning> = Object.fromEntries(readings.map((status) => [status, "reading"]))
+  const statuses = meaning(readings, "reading")
   const ask = (method: string): Check =>
     Probe.map(HttpProbe.status(url, { ...request, method, statuses }), (status) => ({
       status,

@@ -35,7 +35,7 @@ export const urlOf = (setup: Setup, key: Parameters<Poll["where"]>[0], text: str
     })
   )
 
-export const headersOf = (setup: Setup): Either.Either<Record<string, string>, Invalid> =>
+const headersOf = (setup: Setup): Either.Either<Record<string, string>, Invalid> =>
   Either.gen(function* () {
     const headers: Array<readonly [string, string]> = []
     for (const [name, text] of Object.entries(setup.poll.options.headers ?? {})) {
@@ -108,7 +108,7 @@ const authOf = (setup: Setup): Effect.Effect<Auth.Auth<HttpClient> | undefined, 
 export const credentialsOf = (setup: Setup): Effect.Effect<Pick<Request, "headers" | "auth">, Invalid, Scope> =>
   Effect.all({ headers: headersOf(setup), auth: authOf(setup) })
 
-const meaning = (statuses: ReadonlyArray<number> = [], means: Meaning): Record<number, Meaning> =>
+export const meaning = (statuses: ReadonlyArray<number> = [], means: Meaning): Record<number, Meaning> =>
   Object.fromEntries(statuses.map((status) => [status, means]))
 
 /** Call it once the targets are filled in, so that their variables are masked too. */

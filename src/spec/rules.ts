@@ -108,6 +108,11 @@ export class Rules {
     })
   }
 
+  /** The expression as one of the library's rules, if it was given. */
+  link(name: "nextUrl" | "pollUrl" | "resultUrl"): ((answer: Answer) => Read<string | undefined>) | undefined {
+    return this.has(name) ? (answer) => this.text(name, answer) : undefined
+  }
+
   items(answer: Answer): Read<ReadonlyArray<unknown>> {
     return Either.flatMap(this.value("items", answer), (value = []) =>
       Array.isArray(value)

@@ -1,7 +1,6 @@
 /** What each kind of poll asks of the library. */
 import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
 import type { Scope } from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Answer } from "../http/Answer.js"
@@ -16,7 +15,7 @@ import type { Invalid } from "./option.js"
 import { requestOf, urlOf } from "./request.js"
 import type { Rules } from "./rules.js"
 import type { Setup } from "./setup.js"
-import { fillTarget, sourceOf } from "./source.js"
+import { fillTargets, sourceOf } from "./source.js"
 
 /** Where a watch sends what it sees. */
 export interface Printer {
@@ -46,12 +45,12 @@ const outputOf = (setup: Setup): Effect.Effect<Destination | undefined, Invalid>
 }
 
 export const isDone = ({ state }: Status): boolean => state === "done"
-export const isFailed = ({ state }: Status): boolean => state === "failed"
+const isFailed = ({ state }: Status): boolean => state === "failed"
 
 export const wait: MakeRunners = (setup, rules) =>
   Effect.gen(function* () {
-    const { targets, options } = setup.poll
-    const filled = yield* Either.all(targets.map((target) => fillTarget(setup, target)))
+    const { options } = setup.poll
+    const filled = yield* fillTargets(setup)
     const request = yield* requestOf(setup)
     const output = yield* outputOf(setup)
     return filled.map((target) => ({
@@ -76,15 +75,13 @@ export const job: MakeRunners = (setup, rules) =>
     const request = yield* requestOf(setup)
     const holds = (name: "until" | "failIf" | "successIf"): Rule<boolean> | undefined =>
       rules.has(name) ? (answer) => rules.holds(name, answer) : undefined
-    const link = (name: "pollUrl" | "resultUrl"): Rule<string | undefined> | undefined =>
-      rules.has(name) ? (answer) => rules.text(name, answer) : undefined
     const described = {
       ...request,
       until: holds("until"),
       failWhen: holds("failIf"),
       successWhen: holds("successIf"),
-      pollUrl: link("pollUrl"),
-      resultUrl: link("resultUrl"),
+      pollUrl: rules.link("pollUrl"),
+      resultUrl: rules.link("resultUrl"),
       resultFrom: options.resultFrom,
       idempotencyKey: key,
       saveTo: yield* outputOf(setup)

@@ -50,12 +50,15 @@ const local = (probe: Probe<NodeProbe.Output>): Source => ({
 })
 
 /** A target with its variables filled in. A command is left to its shell, for which a variable is never code. */
-export const fillTarget = (setup: Setup, target: string): Either.Either<string, Invalid> => {
+const fillTarget = (setup: Setup, target: string): Either.Either<string, Invalid> => {
   const { kind } = setup.poll
-  if (kind === "job" || !/^(command|file):/.test(target)) return urlOf(setup, kind, target)
+  if (!/^(command|file):/.test(target)) return urlOf(setup, kind, target)
   if (/^\w+:\s*$/.test(target)) return Either.left(setup.invalid(kind, `${target.trim()} has nothing after it`))
   return target.startsWith("file:") ? setup.fill(kind, target, "text") : Either.right(target)
 }
+
+export const fillTargets = (setup: Setup): Either.Either<ReadonlyArray<string>, Invalid> =>
+  Either.all(setup.poll.targets.map((target) => fillTarget(setup, target)))
 
 /** Unlike `encodeURIComponent`, this takes a lone surrogate. */
 const encoded = (text: string): string => encodeURIComponent(Buffer.from(text).toString())
@@ -67,7 +70,7 @@ export const sourceOf = ({ poll: { options } }: Setup, target: string, request: 
     return local(NodeProbe.file(target.replace(/^file:(\/\/(?=\/))?/, ""), { maxBody: limit }))
   const at = (cursor = options.startCursor ?? ""): string => target.replaceAll("{cursor}", encoded(cursor))
   return HttpProbe.answer(target.includes("{cursor}") ? at : target, {
-    nextUrl: rules.has("nextUrl") ? (answer) => rules.text("nextUrl", answer) : undefined,
+    nextUrl: rules.link("nextUrl"),
     ...request
   })
 }

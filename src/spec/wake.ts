@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import type { Scope } from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { parseUrl } from "../http/request.js"
+import { httpUrlOf } from "../http/request.js"
 import * as NodePush from "../node/NodePush.js"
 import type { Dispatcher } from "../node/Transport.js"
 import * as Push from "../Push.js"
@@ -18,8 +18,7 @@ import type { Setup } from "./setup.js"
 type Wake = Stream.Stream<unknown>
 type Source = Stream.Stream<unknown, unknown, HttpClient | Dispatcher>
 
-const originOf = (url: string): string | undefined =>
-  Either.getOrUndefined(parseUrl(url.replace(/^ws/i, "http")))?.origin
+const originOf = (url: string): string | undefined => httpUrlOf(url)?.origin
 
 export const wakeOf = (setup: Setup, network: Network): Effect.Effect<Wake, Invalid, Scope> =>
   Effect.gen(function* () {

@@ -22,7 +22,7 @@ import type { Options } from "./options.js"
 import { requestOf } from "./request.js"
 import type { Rules } from "./rules.js"
 import type { MakeRunners, Printer } from "./runners.js"
-import { fillTarget, type Source, sourceOf } from "./source.js"
+import { fillTargets, type Source, sourceOf } from "./source.js"
 import { same } from "./timing.js"
 
 interface Page extends Status {
@@ -113,8 +113,8 @@ const judged = (watch: Watch, options: Poller.Options<Status>): Effect.Effect<vo
 
 export const watch: MakeRunners = (setup, rules) =>
   Effect.gen(function* () {
-    const { targets, options } = setup.poll
-    const filled = yield* Either.all(targets.map((target) => fillTarget(setup, target)))
+    const { options } = setup.poll
+    const filled = yield* fillTargets(setup)
     const request = yield* requestOf(setup)
     return filled.map((target) => ({
       identity: [target, request.method, request.body, options.items, options.id, options.cursor, options.nextUrl],

@@ -3,10 +3,8 @@
  * abort a request that is still connecting, nor retire one connection by its age.
  */
 import { Known } from "../../http/fault.js"
+import { longestTimer } from "../../internal/time.js"
 import { Connection, type Route } from "./connection.js"
-
-/** A timer of 2^31 ms or more fires at once. */
-const longestTimer = 2 ** 31 - 1
 
 export interface Lease {
   readonly connection: Connection

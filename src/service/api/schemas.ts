@@ -1,12 +1,11 @@
 /** What the API takes and gives. */
 import * as HttpApiSchema from "@effect/platform/HttpApiSchema"
 import * as Schema from "effect/Schema"
+import { oneOf } from "../../spec/values.js"
 
 import { states } from "../storage/format.js"
 
-const State = Schema.Literal(...states).annotations({
-  message: () => ({ message: `must be one of ${states.join(", ")}`, override: true })
-})
+const State = oneOf(...states)
 
 export const idRule = "must be 1 to 100 characters, with no slash or control character, and not only dots"
 

@@ -3,9 +3,9 @@
  * ones. A request that is interrupted while it waits has cost nothing.
  */
 import * as Effect from "effect/Effect"
-import { Admission } from "./gates/admission.js"
-import type { BreakerOptions, BreakerState, RateOptions } from "./gates/rules.js"
-import * as rules from "./gates/rules.js"
+import { Admission } from "./internal/gate/admission.js"
+import type { BreakerOptions, BreakerState, RateOptions } from "./internal/gate/limitRules.js"
+import * as rules from "./internal/gate/limitRules.js"
 
 export type { BreakerOptions, BreakerState, RateOptions }
 

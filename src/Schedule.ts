@@ -11,10 +11,10 @@ import * as Schedule from "effect/Schedule"
 import * as ScheduleDecision from "effect/ScheduleDecision"
 import * as ScheduleInterval from "effect/ScheduleInterval"
 import * as Utils from "effect/Utils"
+import { plan, type Run } from "./internal/pacing/plan.js"
+import * as Progress from "./internal/pacing/trend.js"
+import { type Times, Timing } from "./internal/poll/timing.js"
 import { toCount, toMillis } from "./internal/time.js"
-import { type Times, Timing } from "./loop/timing.js"
-import { plan, type Run } from "./pacing/plan.js"
-import * as Progress from "./pacing/progress.js"
 
 export * from "effect/Schedule"
 export type { Run }

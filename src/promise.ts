@@ -7,14 +7,21 @@ import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type * as Types from "effect/Types"
+import { call, run } from "./internal/promise/crossings.js"
+import {
+  type Attempt,
+  type Options,
+  type Read,
+  type Time,
+  toOptions,
+  toProbe
+} from "./internal/promise/plainOptions.js"
 import * as Operation from "./Operation.js"
 import type { PollError } from "./PollError.js"
 import * as Poller from "./Poller.js"
-import { type Attempt, type Options, type Read, type Time, toOptions, toProbe } from "./promise/options.js"
-import { call, run } from "./promise/run.js"
 
+export { type Answer, type HttpRequest, httpJob } from "./internal/promise/plainAnswer.js"
 export { Exhausted, Fatal, type PollError, Rejected, Retryable, TimedOut } from "./PollError.js"
-export { type Answer, type HttpRequest, httpJob } from "./promise/http.js"
 export type { Attempt, Options, Read, Time }
 
 /** How to poll until a condition holds. */

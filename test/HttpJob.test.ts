@@ -3,7 +3,7 @@ import { Checkpoint, HttpJob } from "effect-poller"
 import { scriptedHttp, simulate } from "effect-poller/testing"
 import fc from "fast-check"
 import { describe, expect, it } from "vitest"
-import { relativeTo } from "../src/http/job.js"
+import { relativeTo } from "../src/internal/http/job/jobHandle.js"
 
 const origin = "http://api.test"
 const ok = (body, headers) => ({ body, headers })

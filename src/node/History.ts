@@ -1,9 +1,9 @@
 /** How long past runs of a job took, kept in a JSON file for `Schedule.learned`. */
 import { inspect } from "node:util"
 import * as Effect from "effect/Effect"
+import { isRun, type Run } from "../internal/pacing/plan.js"
 import { describe, printable, snippet } from "../internal/text.js"
 import { Fatal } from "../PollError.js"
-import { isRun, type Run } from "../pacing/plan.js"
 import { lock, readText, writeAtomically } from "./files.js"
 
 const maxBytes = 1_000_000

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
 import * as Auth from "../Auth.js"
-import { decodeText } from "../http/charset.js"
+import { decodeText } from "../internal/http/body/charset.js"
 import { Fatal, Retryable } from "../PollError.js"
 import * as shell from "./shell.js"
 

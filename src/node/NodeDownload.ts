@@ -7,7 +7,7 @@ import { pipeline } from "node:stream/promises"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Sink from "effect/Sink"
-import type { Destination } from "../http/download.js"
+import type { Destination } from "../internal/http/body/download.js"
 import type { Fatal } from "../PollError.js"
 import { attempt, cannot, codeOf, type Draft, draft, ignore, sweep, temporaryIn } from "./files.js"
 

@@ -7,7 +7,14 @@ import * as PubSub from "effect/PubSub"
 import * as Queue from "effect/Queue"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { basicHeader, headerProblem, reveal, type Secret, toWire, unescaped } from "../http/request.js"
+import {
+  basicHeader,
+  headerProblem,
+  reveal,
+  type Secret,
+  toWire,
+  unescaped
+} from "../internal/http/client/requestParts.js"
 import { describe, printable } from "../internal/text.js"
 import { Fatal, Retryable } from "../PollError.js"
 import { codeOf } from "./files.js"

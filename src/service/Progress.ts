@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Checkpoint from "../Checkpoint.js"
 import type { Event } from "../Event.js"
-import type { Status } from "../http/job.js"
+import type { Status } from "../internal/http/job/jobHandle.js"
 import { format, type Line } from "../spec/lines.js"
 import { type Ending, type Summary, summaryOf } from "./storage/format.js"
 import type { Entry, Journal } from "./storage/Journal.js"

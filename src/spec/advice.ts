@@ -1,10 +1,10 @@
 /** Puts a failure into the command's words: the condition that did not hold, and the flag that would help. */
 import * as Cause from "effect/Cause"
 import * as Option from "effect/Option"
-import type { Answer } from "../http/Answer.js"
-import { HttpError } from "../http/HttpError.js"
-import type { Status } from "../http/job.js"
 import { unsure } from "../internal/faults.js"
+import type { Answer } from "../internal/http/Answer.js"
+import { HttpError } from "../internal/http/HttpError.js"
+import type { Status } from "../internal/http/job/jobHandle.js"
 import type { Fault, PollError } from "../PollError.js"
 import type { Poll } from "./poll.js"
 import type { Rules } from "./rules.js"

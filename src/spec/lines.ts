@@ -2,8 +2,8 @@
 import * as Either from "effect/Either"
 import * as Predicate from "effect/Predicate"
 import type { Outcome } from "../Event.js"
-import type { Answer } from "../http/Answer.js"
-import { stringifyJson } from "../http/json.js"
+import type { Answer } from "../internal/http/Answer.js"
+import { stringifyJson } from "../internal/http/body/json.js"
 import { printable } from "../internal/text.js"
 
 /** Which poll a line is about. */

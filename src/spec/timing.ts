@@ -1,8 +1,8 @@
 /** A poll's time options, as the loop takes them. */
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
-import type { Answer } from "../http/Answer.js"
-import type { Status } from "../http/job.js"
+import type { Answer } from "../internal/http/Answer.js"
+import type { Status } from "../internal/http/job/jobHandle.js"
 import * as History from "../node/History.js"
 import type * as Poller from "../Poller.js"
 import * as Schedule from "../Schedule.js"

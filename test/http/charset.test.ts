@@ -1,6 +1,6 @@
 import fc from "fast-check"
 import { expect, it } from "vitest"
-import { decodeText } from "../../src/http/charset.js"
+import { decodeText } from "../../src/internal/http/body/charset.js"
 
 it.each([
   ["c3a9", undefined, "é"],

@@ -1,6 +1,6 @@
 import fc from "fast-check"
 import { describe, expect, it } from "vitest"
-import { floorOf, isRefusal } from "../../src/http/hints.js"
+import { floorOf, isRefusal } from "../../src/internal/http/classify/hints.js"
 
 const now = Date.UTC(2026, 0, 5, 10, 0, 0)
 const retryAfter = (value, more = {}) => floorOf({ "retry-after": value, ...more }, now)?.millis

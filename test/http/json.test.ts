@@ -1,7 +1,7 @@
 import * as Either from "effect/Either"
 import fc from "fast-check"
 import { expect, it } from "vitest"
-import { maxDepth, parseJson, stringifyJson } from "../../src/http/json.js"
+import { maxDepth, parseJson, stringifyJson } from "../../src/internal/http/body/json.js"
 
 const parse = (text) => Either.merge(parseJson(text))
 const big = "12345678901234567890"

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest"
-import { Answer } from "../../src/http/Answer.js"
-import { Secrets } from "../../src/http/secrets.js"
-import { failureOf, isRedirect, meaningOf } from "../../src/http/status.js"
+import { Answer } from "../../src/internal/http/Answer.js"
+import { failureOf, isRedirect, meaningOf } from "../../src/internal/http/classify/statusTable.js"
+import { Secrets } from "../../src/internal/http/secrets.js"
 
 const range = (from, to) => Array.from({ length: to - from + 1 }, (_, at) => from + at)
 const every = range(100, 999)

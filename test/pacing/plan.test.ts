@@ -1,6 +1,6 @@
 import fc from "fast-check"
 import { describe, expect, it } from "vitest"
-import { plan } from "../../src/pacing/plan.js"
+import { plan } from "../../src/internal/pacing/plan.js"
 import {
   compare,
   draw,

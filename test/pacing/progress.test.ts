@@ -1,6 +1,6 @@
 import fc from "fast-check"
 import { expect, it } from "vitest"
-import { advance, start } from "../../src/pacing/progress.js"
+import { advance, start } from "../../src/internal/pacing/trend.js"
 import { byProgress, draw, fixed, logNormal, polls, score, seeded } from "./simulate.js"
 
 const pauses = (percentAt, duration) => {

@@ -1,6 +1,6 @@
 /** Seeded jobs, and the score of a pace on them. The tests and the benchmark share these. */
-import { plan, type Run } from "../../src/pacing/plan.js"
-import { advance, start } from "../../src/pacing/progress.js"
+import { plan, type Run } from "../../src/internal/pacing/plan.js"
+import { advance, start } from "../../src/internal/pacing/trend.js"
 
 export type Random = () => number
 export type Job = (random: Random) => number

@@ -2,7 +2,7 @@ import { Environment } from "@marcbachmann/cel-js"
 import * as Either from "effect/Either"
 import fc from "fast-check"
 import { describe, expect, it } from "vitest"
-import { parseJson } from "../../src/http/json.js"
+import { parseJson } from "../../src/internal/http/body/json.js"
 import { compile, notJson } from "../../src/spec/expression.js"
 
 const variables = ["status", "headers", "text", "body", "item", "cursor"]

@@ -6,7 +6,7 @@ import type { Duplex } from "node:stream"
 import type * as Tls from "node:tls"
 import symbols from "undici/lib/core/symbols.js"
 import Client from "undici/lib/dispatcher/client.js"
-import { AtProxy, Known } from "../../http/fault.js"
+import { AtProxy, Known } from "../../internal/http/classify/networkFaults.js"
 import { hostOf, type Proxy, portOf } from "./proxy.js"
 
 /** How to reach an origin. */

@@ -1,7 +1,7 @@
 /** Receives one answer from undici, and holds as much of its body as the reader has not yet taken. */
 import * as Headers from "@effect/platform/Headers"
 import type { Dispatcher } from "undici"
-import { Known, Unsent } from "../../http/fault.js"
+import { Known, Unsent } from "../../internal/http/classify/networkFaults.js"
 import type { Lease } from "./pool.js"
 
 /** A body, pulled a chunk at a time. */

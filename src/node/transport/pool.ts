@@ -2,7 +2,7 @@
  * Lends each request a connection of its own, so that aborting one never harms another. undici's pools cannot
  * abort a request that is still connecting, nor retire one connection by its age.
  */
-import { Known } from "../../http/fault.js"
+import { Known } from "../../internal/http/classify/networkFaults.js"
 import { longestTimer } from "../../internal/time.js"
 import { Connection, type Route } from "./connection.js"
 

@@ -1,7 +1,7 @@
 /** Which proxy, if any, a request goes through. */
 import * as Net from "node:net"
 import * as Querystring from "node:querystring"
-import { Known } from "../../http/fault.js"
+import { Known } from "../../internal/http/classify/networkFaults.js"
 
 export interface Proxy {
   /** Without credentials. */

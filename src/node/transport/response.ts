@@ -10,9 +10,9 @@ import * as Effect from "effect/Effect"
 import * as Inspectable from "effect/Inspectable"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import { BytesUpTo, concat, type Direct } from "../../http/bytes.js"
-import { Known } from "../../http/fault.js"
-import { codingsOf, decode } from "./decode.js"
+import { BytesUpTo, concat, type Direct } from "../../internal/http/body/bytes.js"
+import { Known } from "../../internal/http/classify/networkFaults.js"
+import { codingsOf, decode } from "./decompress.js"
 import type { Chunks, Exchange } from "./exchange.js"
 
 type Read<A> = Effect.Effect<A, HttpClientError.ResponseError>

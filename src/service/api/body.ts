@@ -3,7 +3,7 @@ import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as NodeHttpServerRequest from "@effect/platform-node/NodeHttpServerRequest"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
-import { parseJson } from "../../http/json.js"
+import { parseJson } from "../../internal/http/body/json.js"
 import { type Problem, problem } from "./schemas.js"
 
 const limit = 256_000

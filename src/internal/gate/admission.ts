@@ -1,0 +1,122 @@
+/**
+ * One line for each origin, and rules that say when its first request may start. That request asks every rule and
+ * starts in one step, so no rule's answer can go stale while it waits for another: the flaw in nesting gates.
+ * Only the first in line sleeps, in its own fiber, so there is nothing to clean up.
+ */
+import type * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import { stopwatch, timeoutAt } from "../time.js"
+import type { MakeRule, Rule } from "./limitRules.js"
+import { Line } from "./waitingLine.js"
+
+class Lane {
+  readonly line = new Line<Effect.Latch>()
+  private running = 0
+
+  constructor(
+    readonly rules: ReadonlyArray<Rule>,
+    private readonly clock: Clock.Clock,
+    private readonly now: () => number
+  ) {}
+
+  isIdle(now: number): boolean {
+    return this.running + this.line.length === 0 && this.rules.every((rule) => (rule.forgetAt?.() ?? 0) <= now)
+  }
+
+  /** The first in line asks the rules again. It does so later, in its own fiber. */
+  wake(): void {
+    this.line.first?.value.unsafeOpen()
+  }
+
+  /** Must be called, and its result run, with interruption off: `restore` turns it on where that is safe. */
+  pass<A, E, R>(request: Effect.Effect<A, E, R>, restore: Restore, now: number): Effect.Effect<A, E, R> {
+    if (this.line.length === 0 && this.readyAt() <= now) return this.start(restore(request), now)
+    const turn = Effect.unsafeMakeLatch()
+    const place = this.line.join(turn)
+    const leave = (): void => {
+      this.line.leave(place)
+      this.wake()
+    }
+    const ask = (): Effect.Effect<A, E, R> => {
+      const now = this.now()
+      const time = this.line.first === place ? this.readyAt() : Infinity
+      if (time <= now) {
+        leave()
+        return this.start(restore(request), now)
+      }
+      turn.unsafeClose()
+      const wait: Effect.Effect<unknown> =
+        time === Infinity ? turn.await : Effect.withClock(timeoutAt(turn.await, this.now, time), this.clock)
+      return Effect.matchCauseEffect(restore(wait), {
+        onSuccess: ask,
+        onFailure: (cause) => {
+          leave()
+          return Effect.failCause(cause)
+        }
+      })
+    }
+    return ask()
+  }
+
+  private readyAt(): number {
+    return this.rules.reduce((time, rule) => Math.max(time, rule.readyAt()), 0)
+  }
+
+  private start<A, E, R>(request: Effect.Effect<A, E, R>, now: number): Effect.Effect<A, E, R> {
+    this.running++
+    const ends = this.rules.map((rule) => rule.start?.(now, this.line.length))
+    return Effect.flatMap(Effect.exit(request), (exit) => {
+      this.running--
+      this.wake()
+      const now = this.now()
+      for (const end of ends) end?.(exit, now)
+      return exit
+    })
+  }
+}
+
+type Restore = <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
+
+export class Admission {
+  readonly now: () => number
+  readonly lanes = new Map<string | undefined, Lane>()
+  private untilSweep = 0
+
+  constructor(
+    private readonly rules: ReadonlyArray<MakeRule>,
+    private readonly clock: Clock.Clock
+  ) {
+    this.now = stopwatch(clock)
+  }
+
+  readonly gate = <A, E, R>(request: Effect.Effect<A, E, R>, origin?: string): Effect.Effect<A, E, R> =>
+    Effect.uninterruptibleMask((restore) => {
+      const now = this.now()
+      if (--this.untilSweep < 0) this.sweep(now)
+      return (this.find(origin, now) ?? this.add(origin)).pass(request, restore, now)
+    })
+
+  /** An idle origin counts as forgotten at once, so nothing depends on when the sweep comes. */
+  find(origin: string | undefined, now: number): Lane | undefined {
+    const lane = this.lanes.get(origin)
+    return lane?.isIdle(now) ? undefined : lane
+  }
+
+  /** For a rule that changed its mind by itself. */
+  wake(): void {
+    for (const lane of this.lanes.values()) lane.wake()
+  }
+
+  private add(origin: string | undefined): Lane {
+    const rules = this.rules.map((make) => make())
+    const lane = new Lane(rules, this.clock, this.now)
+    this.lanes.set(origin, lane)
+    return lane
+  }
+
+  /** As many requests pass between sweeps as there are origins, so each pays a constant share. */
+  private sweep(now: number): void {
+    for (const [origin, lane] of this.lanes) if (lane.isIdle(now)) this.lanes.delete(origin)
+    this.untilSweep = this.lanes.size + 16
+  }
+}

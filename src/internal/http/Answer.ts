@@ -1,0 +1,94 @@
+import type * as Either from "effect/Either"
+import * as Inspectable from "effect/Inspectable"
+import { decodeText } from "./body/charset.js"
+import { parseJson } from "./body/json.js"
+import type { Secrets } from "./secrets.js"
+
+const phrases: Readonly<Record<number, string>> = {
+  400: "Bad Request",
+  401: "Unauthorized",
+  403: "Forbidden",
+  404: "Not Found",
+  405: "Method Not Allowed",
+  407: "Proxy Authentication Required",
+  408: "Request Timeout",
+  409: "Conflict",
+  410: "Gone",
+  422: "Unprocessable Content",
+  425: "Too Early",
+  429: "Too Many Requests",
+  500: "Internal Server Error",
+  501: "Not Implemented",
+  502: "Bad Gateway",
+  503: "Service Unavailable",
+  504: "Gateway Timeout"
+}
+
+/** Header values by lower-case name. */
+export type Headers = Readonly<Record<string, string | undefined>>
+
+/** A server's whole answer. Logging it shows one short line, with secrets masked. */
+export class Answer extends Inspectable.Class {
+  readonly #secrets: Secrets
+  readonly #url: URL
+  #text: string | undefined
+  #json: Either.Either<unknown, "syntax" | "too-deep"> | undefined
+
+  readonly status: number
+  readonly headers: Headers
+  /** The body, decompressed. */
+  readonly bytes: Uint8Array
+
+  /** @internal */
+  constructor(status: number, headers: Headers, bytes: Uint8Array, url: URL, secrets: Secrets) {
+    super()
+    this.status = status
+    this.headers = headers
+    this.bytes = bytes
+    this.#url = url
+    this.#secrets = secrets
+  }
+
+  /** Where the answer came from, after any redirects. */
+  get url(): URL {
+    return this.#url
+  }
+
+  /** The body, decoded by its byte order mark or charset. */
+  get text(): string {
+    this.#text ??= decodeText(this.bytes, this.headers["content-type"])
+    return this.#text
+  }
+
+  /** The text as JSON, whatever its content type: `null` when empty, and a `bigint` for an integer too big for a double. */
+  get json(): Either.Either<unknown, "syntax" | "too-deep"> {
+    this.#json ??= parseJson(this.text)
+    return this.#json
+  }
+
+  /** Any 2xx but 202, which says "accepted, not done". */
+  get ready(): boolean {
+    return this.status >= 200 && this.status < 300 && this.status !== 202
+  }
+
+  /** @internal A short printable line of `text`, with anything that might be a secret of the request's masked. */
+  line(text: string): string {
+    return this.#secrets.line(text)
+  }
+
+  /** @internal `text` with any echoed credentials masked. An error page loses query values too. */
+  mask(text: string): string {
+    return this.status >= 400 ? this.#secrets.all(text) : this.#secrets.data(text)
+  }
+
+  /** The status and a short piece of the body. */
+  override toString(): string {
+    const status = [this.status, phrases[this.status]].join(" ").trim()
+    const body = this.line(this.text)
+    return body === "" ? status : `${status}: ${body}`
+  }
+
+  toJSON(): string {
+    return this.toString()
+  }
+}

@@ -1,0 +1,39 @@
+import * as Data from "effect/Data"
+import * as Either from "effect/Either"
+import { Fatal, Retryable } from "../../PollError.js"
+import type { Answer } from "./Answer.js"
+import { maxDepth } from "./body/json.js"
+
+/** Why an HTTP attempt failed: the `cause` of its `Retryable` or `Fatal`. It holds no secret. */
+export class HttpError extends Data.TaggedError("HttpError")<{
+  readonly reason:
+    | "status"
+    | "network"
+    | "certificate"
+    | "proxy"
+    | "encoding"
+    | "too-large"
+    | "redirect"
+    | "auth"
+    | "content"
+    | "request"
+    | "nothing-to-follow"
+  readonly message: string
+  /** What the server said, if it said anything. */
+  readonly answer?: Answer | undefined
+}> {}
+
+/** How an HTTP attempt fails. */
+export type HttpFailure = Retryable<HttpError> | Fatal<HttpError>
+
+export const fatal = (reason: HttpError["reason"], message: string, answer?: Answer): Fatal<HttpError> =>
+  new Fatal({ message, cause: new HttpError({ reason, message, answer }) })
+
+export const retryable = (reason: HttpError["reason"], message: string, answer?: Answer): Retryable<HttpError> =>
+  new Retryable({ message, cause: new HttpError({ reason, message, answer }) })
+
+/** A page that is not JSON is usually a proxy's or a restarting server's, and passes. Endless nesting does not. */
+export const notJson = (answer: Answer): HttpFailure =>
+  Either.isLeft(answer.json) && answer.json.left === "too-deep"
+    ? fatal("content", `the JSON is nested more than ${maxDepth} deep`, answer)
+    : retryable("content", `the body is not JSON (${answer})`, answer)

@@ -1,0 +1,23 @@
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import type { Answer } from "./Answer.js"
+import { parseUrl } from "./client/requestParts.js"
+import { fatal, type HttpFailure } from "./HttpError.js"
+
+/** Reads something from an answer: plainly, or as an Effect that can fail the attempt. */
+export type Rule<A> = (answer: Answer) => A | Effect.Effect<A, HttpFailure>
+
+export const apply = <A extends string | boolean | undefined>(
+  rule: Rule<A> | undefined,
+  answer: Answer
+): Effect.Effect<A | undefined, HttpFailure> => {
+  const result = rule?.(answer)
+  return typeof result === "object" ? result : Effect.succeed(result)
+}
+
+/** A link in an answer, made absolute. `what` names it in the error. */
+export const link = (what: string, text: string, answer: Answer): Either.Either<string, HttpFailure> =>
+  Either.mapBoth(parseUrl(text, answer.url), {
+    onLeft: (problem) => fatal("content", `${what} ${problem}`, answer),
+    onRight: (url) => url.href
+  })

@@ -1,0 +1,66 @@
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as ParseResult from "effect/ParseResult"
+import type * as Schema from "effect/Schema"
+import type { Answer } from "../Answer.js"
+import { fatal, type HttpFailure, notJson, retryable } from "../HttpError.js"
+
+type Path = ReadonlyArray<PropertyKey | { readonly key: PropertyKey }>
+type Issue = { readonly message: string; readonly path?: Path | undefined }
+type Result<A> = { readonly value: A; readonly issues?: undefined } | { readonly issues: ReadonlyArray<Issue> }
+
+/** A schema from zod, valibot or any other library that follows Standard Schema. */
+export interface StandardSchema<A> {
+  readonly "~standard": { readonly validate: (value: unknown) => Result<A> | Promise<Result<A>> }
+}
+
+/** A schema from `effect/Schema` or `@effect/schema`, by the shape that they share. */
+export interface EffectSchema<A, R> {
+  readonly Type: A
+  readonly Context: R
+  readonly ast: object
+}
+
+type AnySchema = EffectSchema<unknown, unknown> | StandardSchema<unknown>
+
+/** `@effect/schema` has a brand of its own, but the same syntax tree, which is all that decoding reads. */
+const hasTree = (schema: object): schema is Schema.Schema<unknown, unknown, unknown> => "ast" in schema
+
+const expected = /(?<=^Expected ).*?(?=, actual )/
+
+/** The first fault. A union has one for each member, and the first alone would say that only it was expected. */
+const firstOf = (issues: ReadonlyArray<ParseResult.ArrayFormatterIssue>): Issue | undefined => {
+  const [first] = issues
+  if (first === undefined) return undefined
+  const place = (issue: ParseResult.ArrayFormatterIssue): string => issue.path.map(String).join(".")
+  const wanted = issues.flatMap((issue) => (place(issue) === place(first) && expected.exec(issue.message)?.[0]) || [])
+  return { ...first, message: first.message.replace(expected, () => [...new Set(wanted)].join(" or ")) }
+}
+
+const validator = (schema: AnySchema): ((json: unknown) => Effect.Effect<unknown, Issue | undefined, unknown>) => {
+  if (hasTree(schema)) {
+    const decode = ParseResult.decodeUnknown(schema)
+    const first = (issue: ParseResult.ParseIssue): Effect.Effect<never, Issue | undefined> =>
+      Effect.flatMap(ParseResult.ArrayFormatter.formatIssue(issue), (all) => Effect.fail(firstOf(all)))
+    return (json) => Effect.catchAll(decode(json), first)
+  }
+  if (!("~standard" in schema)) throw new TypeError("the schema is neither an Effect Schema nor a Standard Schema")
+  return (json) =>
+    Effect.flatMap(
+      Effect.promise(async () => schema["~standard"].validate(json)),
+      (result) => (result.issues ? Effect.fail(result.issues[0]) : Effect.succeed(result.value))
+    )
+}
+
+/** Asking again will not mend a mismatch, unless the answer says that it is not the resource yet. */
+export const decoder = (schema: AnySchema): ((answer: Answer) => Effect.Effect<unknown, HttpFailure, unknown>) => {
+  const validate = validator(schema)
+  return (answer) => {
+    if (Either.isLeft(answer.json)) return Effect.fail(notJson(answer))
+    return Effect.mapError(validate(answer.json.right), (issue) => {
+      const path = ["body", ...(issue?.path ?? []).map((part) => String(typeof part === "object" ? part.key : part))]
+      const message = answer.line(`${path.join(".")} does not fit the schema: ${issue?.message}`)
+      return (answer.status === 202 || answer.bytes.length === 0 ? retryable : fatal)("content", message, answer)
+    })
+  }
+}

@@ -1,0 +1,95 @@
+/** Reads as much of one response as its status calls for, and says what comes next. */
+import type * as HttpClientError from "@effect/platform/HttpClientError"
+import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
+import * as Effect from "effect/Effect"
+import type { Fatal } from "../../../PollError.js"
+import { revise } from "../../revise.js"
+import { Answer } from "../Answer.js"
+import { bytesUpTo, discard } from "../body/bytes.js"
+import { type Floor, floorOf } from "../classify/hints.js"
+import { fault } from "../classify/networkFaults.js"
+import { failureOf, isRedirect, meaningOf } from "../classify/statusTable.js"
+import { fatal, type HttpError, type HttpFailure } from "../HttpError.js"
+import type { Hop } from "./send.js"
+import type { RequestOptions, Target } from "./target.js"
+
+type Response = HttpClientResponse.HttpClientResponse
+
+/** What one exchange does differently from a plain poll. */
+export interface Extras {
+  /** Sent like the user's own: to trusted origins only. */
+  readonly headers?: Readonly<Record<string, string>> | undefined
+  /** Takes the place of reading a reading's whole body. */
+  readonly read?:
+    | ((response: Response) => Effect.Effect<Uint8Array, HttpClientError.ResponseError | Fatal<HttpError>>)
+    | undefined
+  /** Hears each redirect, and may make it the reading by returning false. */
+  readonly follows?: ((status: number) => boolean) | undefined
+}
+
+const nothing = new Uint8Array()
+
+/** The status has said it all, so a long, slow or broken body must not change the verdict. */
+const excerpt = (response: Response): Effect.Effect<Uint8Array> =>
+  bytesUpTo(response, 256_000).pipe(
+    Effect.timeout("1 second"),
+    Effect.orElseSucceed(() => nothing)
+  )
+
+const tooLarge = ({ maxBody }: Target): Effect.Effect<never, HttpFailure> =>
+  Effect.fail(fatal("too-large", `the body is over the limit of ${maxBody} bytes`))
+
+/** A response whose body is still to be read, and the request that led to it. */
+interface Arrival {
+  readonly hop: Hop
+  readonly extras: Extras
+  readonly response: Response
+  readonly now: number
+  /** Given if the token was refused, and another can be had. */
+  readonly renew: Effect.Effect<void> | undefined
+  /** Hears a whole answer, and gives the reading. */
+  readonly settle: (answer: Answer) => Answer
+}
+
+/** An answer that was not a failure, and what to do about it. */
+export interface Answered {
+  readonly answer: Answer
+  readonly step: "read" | "follow" | "replay"
+  readonly floor: Floor | undefined
+}
+
+export const receive = (
+  target: Target,
+  options: Pick<RequestOptions, "statuses" | "redirects">,
+  { hop, extras, response, now, renew, settle }: Arrival
+): Effect.Effect<Answered, HttpFailure> => {
+  const { status, headers } = response
+  const floor = floorOf(headers, now)
+  const answerWith = (bytes: Uint8Array): Answer => new Answer(status, headers, bytes, hop.url, target.secrets)
+  const unread = (step: Answered["step"]): Effect.Effect<Answered> =>
+    Effect.map(excerpt(response), (bytes) => ({ answer: answerWith(bytes), step, floor }))
+  if (renew) return Effect.zipRight(renew, unread("replay"))
+
+  const chosen = options.statuses?.[status]
+  const redirect = chosen === undefined && status >= 300 && status < 400 && status !== 304
+  const follows = redirect && options.redirects !== false && extras.follows?.(status) !== false
+  if (follows && isRedirect(status, headers)) return unread("follow")
+  const meaning = chosen ?? (redirect && !follows ? "reading" : meaningOf(status, headers, now))
+  if (meaning !== "reading") {
+    return Effect.flatMap(excerpt(response), (bytes) => Effect.fail(failureOf(answerWith(bytes), meaning, now)))
+  }
+
+  const declared = hop.method !== "HEAD" && status !== 304 && headers["content-encoding"] === undefined
+  if (!extras.read && declared && Number(headers["content-length"]) > target.maxBody) {
+    return Effect.zipRight(discard(response), tooLarge(target))
+  }
+  return Effect.matchEffect(extras.read?.(response) ?? bytesUpTo(response, target.maxBody), {
+    onFailure: (error) =>
+      Effect.fail(error._tag === "Fatal" ? error : revise(fault(error), { retryAfter: floor?.millis })),
+    onSuccess: (bytes): Effect.Effect<Answered, HttpFailure> => {
+      if (extras.read) return Effect.succeed({ answer: answerWith(bytes), step: "read", floor })
+      if (bytes.length > target.maxBody) return tooLarge(target)
+      return Effect.succeed({ answer: settle(answerWith(bytes)), step: "read", floor })
+    }
+  })
+}

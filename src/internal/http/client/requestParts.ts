@@ -1,0 +1,52 @@
+/** Checks and prepares what the user asked to send. */
+import * as Either from "effect/Either"
+import * as Encoding from "effect/Encoding"
+import * as Redacted from "effect/Redacted"
+import { snippet } from "../../text.js"
+
+/** Text that may be wrapped to keep it out of logs. */
+export type Secret = string | Redacted.Redacted<string>
+
+export const reveal = (secret: Secret): string => (typeof secret === "string" ? secret : Redacted.value(secret))
+
+export const basicHeader = (user: string, password: string): string =>
+  `Basic ${Encoding.encodeBase64(`${user}:${password}`)}`
+
+/** An http or https URL, without its fragment and login. The complaint never repeats the text, which may hold a secret. */
+export const parseUrl = (text: string, base?: string | URL): Either.Either<URL, string> => {
+  if (!URL.canParse(text, base)) return Either.left(text.trim() === "" ? "is empty" : "is not a valid URL")
+  const url = new URL(text, base)
+  Object.assign(url, { hash: "", username: "", password: "" })
+  return url.protocol === "http:" || url.protocol === "https:"
+    ? Either.right(url)
+    : Either.left("must start with http:// or https://")
+}
+
+/** The URL that is connected to, which for a WebSocket is its http twin. */
+export const httpUrlOf = (text: string): URL | undefined =>
+  Either.getOrUndefined(parseUrl(text.replace(/^ws/i, "http")))
+
+/** A lone `%` in a password is meant as it stands. */
+export const unescaped = (text: string): string =>
+  text.replace(/(%[\da-f]{2})+/gi, (run) =>
+    Either.getOrElse(
+      Either.try(() => decodeURIComponent(run)),
+      () => run
+    )
+  )
+
+export const formEncoded = (text: string): string => new URLSearchParams({ "": text }).toString().slice(1)
+
+export const isToken = (text: string): boolean => /^[\w!#$%&'*+.^`|~-]+$/.test(text)
+
+/** Why a header cannot be sent. A line break in a value would add a header of its own. */
+export const headerProblem = (name: string, value: string): string | undefined => {
+  if (!isToken(name)) return "a header's name may hold only letters, digits and - _ . and the like"
+  return /[^\t\P{Cc}]/u.test(value) ? `the header ${snippet(name)} has a line break or control character` : undefined
+}
+
+/** Header values are bytes: text beyond ASCII goes as UTF-8, as curl sends it. */
+export const toWire = (value: string): string =>
+  /[^\t -~]/.test(value)
+    ? Array.from(new TextEncoder().encode(value), (byte) => String.fromCharCode(byte)).join("")
+    : value

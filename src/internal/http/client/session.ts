@@ -1,0 +1,123 @@
+/** One target's requests: their credentials, cookies and validators, and the redirects that they follow. */
+import type * as HttpClient from "@effect/platform/HttpClient"
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Redacted from "effect/Redacted"
+import type { Attempt, Failure, Reading } from "../../../Probe.js"
+import { revise } from "../../revise.js"
+import type { Answer } from "../Answer.js"
+import { fault } from "../classify/networkFaults.js"
+import { seesOther } from "../classify/statusTable.js"
+import { fatal, type HttpError, type HttpFailure, retryable } from "../HttpError.js"
+import { Cookies } from "./cookies.js"
+import { type Answered, type Extras, receive } from "./receive.js"
+import { parseUrl } from "./requestParts.js"
+import { type Hop, send } from "./send.js"
+import type { RequestOptions, Target } from "./target.js"
+import { addValidators, isSuspect, repeated } from "./validators.js"
+
+export type { Extras }
+
+type Turn = Pick<Attempt, "request" | "timeLeft">
+type Read<R> = Effect.Effect<Reading<Answer>, Failure<HttpError>, HttpClient.HttpClient | R>
+
+const mostRedirects = 10
+
+/** A header's characters are bytes, so raw UTF-8 in one is escaped as it stands. */
+const escaped = (header = ""): string =>
+  header.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`)
+
+const redirected = (hop: Hop, answer: Answer): Either.Either<Hop, HttpFailure> =>
+  Either.mapBoth(parseUrl(escaped(answer.headers.location), hop.url), {
+    onLeft: (problem) => fatal("redirect", `the redirect's Location ${problem}`, answer),
+    onRight: (url) => {
+      const toGet = hop.method !== "HEAD" && seesOther(answer.status, hop.method)
+      return toGet ? { url, method: "GET", body: undefined } : { ...hop, url }
+    }
+  })
+
+const taken = (error: Failure<HttpError>): Failure<HttpError> => revise(error, { safeToRepeat: false })
+
+/** For a request that is not a poll's own. */
+export const ungated: Turn = { request: (effect) => effect, timeLeft: () => Infinity }
+
+export class Session<R> {
+  readonly #cookies: Cookies | undefined
+  /** The last reading, which a 304 repeats. */
+  #last: Answer | undefined
+
+  constructor(
+    private readonly target: Target,
+    private readonly options: RequestOptions<R>
+  ) {
+    this.#cookies = options.cookies ? new Cookies() : undefined
+  }
+
+  /** Sends `first` and follows it to a reading. Every request on the way passes the attempt's gate. */
+  exchange(attempt: Turn, first: Hop, extras: Extras = {}): Read<R> {
+    /** `owed` is a floor that an earlier hop set for the next poll. */
+    const go = (hop: Hop, redirects: number, replayed: boolean, owed?: number): Read<R> => {
+      const request = attempt.request(this.#once(hop, extras, replayed), hop.url.origin)
+      // Once a redirect has turned a submit into a GET, the server has taken it, whatever happens next.
+      const outcome = hop.method === first.method ? request : Effect.mapError(request, (error) => taken(error))
+      return Effect.flatMap(outcome, ({ answer, step, floor }) => {
+        const retryAfter = floor?.millis ?? owed
+        if (step === "read") return Effect.succeed({ value: answer, retryAfter, summary: answer.toString.bind(answer) })
+        if (step === "follow" && redirects === mostRedirects) {
+          return Effect.fail(fatal("redirect", `more than ${mostRedirects} redirects, so probably a loop`, answer))
+        }
+        const next = (owed: number | undefined): Read<R> =>
+          step === "replay"
+            ? go(hop, redirects, true, owed)
+            : Effect.flatMap(redirected(hop, answer), (hop) => go(hop, redirects + 1, replayed, owed))
+        // Retry-After is about the very next request. The other hints are about the next poll.
+        if (floor?.source !== "Retry-After") return next(retryAfter)
+        if (floor.millis < attempt.timeLeft()) return Effect.flatMap(Effect.sleep(floor.millis), () => next(owed))
+        return Effect.fail(revise(retryable("status", `${answer}`, answer), { retryAfter }))
+      })
+    }
+    return go(first, 0, false)
+  }
+
+  /** One request. It runs on every poll, so it does without the cost of a generator. */
+  #once(hop: Hop, extras: Extras, replayed: boolean): Effect.Effect<Answered, HttpFailure, HttpClient.HttpClient | R> {
+    const { target } = this
+    const trusted = target.origins.has(hop.url.origin)
+    const auth = trusted ? this.options.auth : undefined
+    const sendWith = (token?: Redacted.Redacted<string>): Effect.Effect<Answered, HttpFailure> =>
+      Effect.withFiberRuntime((fiber) => {
+        const last = !extras.read && this.#last?.url.href === hop.url.href ? this.#last : undefined
+        const headers: Record<string, string> = trusted ? Object.assign({}, target.headers, extras.headers) : {}
+        if (last) addValidators(headers, hop, last)
+        if (hop.body && target.contentType) headers["content-type"] = target.contentType
+        if (token) {
+          headers.authorization = Redacted.value(token)
+          target.secrets.addToken(headers.authorization)
+        }
+        this.#cookies?.send(hop.url, headers)
+        return Effect.matchEffect(send(fiber.currentContext, hop, headers), {
+          onFailure: (error) => Effect.fail(fault(error)),
+          onSuccess: (response) => {
+            const now = Context.get(fiber.currentDefaultServices, Clock.Clock).unsafeCurrentTimeMillis()
+            const renew = response.status === 401 && token && !replayed ? auth?.expire?.(token) : undefined
+            const settle = (answer: Answer): Answer => this.#settle(answer, last)
+            const judged = receive(target, this.options, { hop, extras, response, now, renew, settle })
+            return this.#cookies ? Effect.zipRight(this.#cookies.keep(hop.url, response), judged) : judged
+          }
+        })
+      })
+    return auth ? Effect.flatMap(auth.header, sendWith) : sendWith()
+  }
+
+  /** Remembers a fresh answer, and turns a 304 back into `last`. */
+  #settle(answer: Answer, last: Answer | undefined): Answer {
+    if (answer.status !== 304 || last === undefined) {
+      this.#last = answer
+      return answer
+    }
+    if (isSuspect(last, answer)) this.#last = undefined
+    return repeated(last, answer, this.target.secrets)
+  }
+}

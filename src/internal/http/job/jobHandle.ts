@@ -1,0 +1,55 @@
+/** What an HTTP job is given, what it reads and what it saves. */
+import * as Schema from "effect/Schema"
+import type { Answer } from "../Answer.js"
+import type { Rule } from "../answerRule.js"
+import type { Destination } from "../body/download.js"
+import type { RequestOptions } from "../client/target.js"
+import { names, type ResultFrom } from "./conventions.js"
+
+/** The submit, and how to follow it where the conventions do not say. */
+export interface JobOptions<R = never> extends RequestOptions<R> {
+  /** Sent as `Idempotency-Key`, which makes every retryable failure of the submit safe to retry. `"auto"` makes one up. */
+  readonly idempotencyKey?: string | undefined
+  /** The URL to poll, from the submit's answer. */
+  readonly pollUrl?: Rule<string | undefined> | undefined
+  /** Whether a poll's answer means done, in place of the convention. */
+  readonly until?: Rule<boolean> | undefined
+  /** Whether an answer means failed, besides the table of status words. It is judged first. */
+  readonly failWhen?: Rule<boolean> | undefined
+  /** Judged once the job is done: false means that it failed. */
+  readonly successWhen?: Rule<boolean> | undefined
+  /** The URL of the result, from the last answer. */
+  readonly resultUrl?: Rule<string | undefined> | undefined
+  readonly resultFrom?: ResultFrom | undefined
+  /** Streams the result here, in constant memory. `attemptTimeout` then limits a silence, and `maxBody` does not apply. */
+  readonly saveTo?: Destination | undefined
+}
+
+/** One answer about a job, and what it means. */
+export interface Status {
+  readonly state: "pending" | "done" | "failed"
+  readonly answer: Answer
+}
+
+/** Where to ask about an accepted job. Its URLs are relative to the submit's own, which may hold secrets. */
+export const Handle = Schema.Struct({
+  convention: Schema.Literal(...names, "result"),
+  url: Schema.String,
+  location: Schema.optional(Schema.String)
+})
+export type Handle = typeof Handle.Type
+
+/** `url` without what it shares with `base`, so that `new URL(result, base)` gives it back. */
+export const relativeTo = (base: URL, url: string): string => {
+  const { origin, pathname } = new URL(url)
+  if (origin !== base.origin) return url
+  // Node drops an empty query when it resolves "".
+  if (url === base.href && !url.endsWith("?")) return ""
+  const folders = base.pathname.split("/").slice(0, -1)
+  const parts = pathname.split("/")
+  const shared = folders.findIndex((folder, at) => at === parts.length - 1 || folder !== parts[at])
+  const kept = shared === -1 ? folders.length : shared
+  const rest = url.slice(origin.length + pathname.length)
+  if (pathname === base.pathname && rest !== "") return rest
+  return `./${"../".repeat(folders.length - kept)}${parts.slice(kept).join("/")}${rest}`
+}

@@ -57,7 +57,7 @@ const fileOf = ({ metafile }) => basename(Object.keys(metafile.outputs)[0])
 
 rmSync(outdir, { recursive: true, force: true })
 const built = await Promise.all([
-  command("command", ["./serve.js"]),
+  command("command", ["./commands/serveCommand.js"]),
   command("service", []),
   build({ ...common, entryPoints: Object.fromEntries(apart.map((name) => [name, name])) })
 ])

@@ -2,9 +2,9 @@
 import { constants } from "node:os"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as Exit from "effect/Exit"
-import { cli } from "./cli/cli.js"
-import { exitCodes } from "./cli/command.js"
-import { exit, hurry } from "./cli/output.js"
+import { cli } from "./app/cli/cli.js"
+import { exitCodes } from "./app/cli/command.js"
+import { exit, hurry } from "./app/cli/terminal/output.js"
 
 // `runMain` interrupts the program on these signals, and would then exit 0: `poller wait URL && deploy` must not deploy.
 let interrupted = exitCodes.interrupted

@@ -2,7 +2,7 @@ import { describe, expect, expectTypeOf, it } from "@effect/vitest"
 import { Cause, Effect, Exit, Fiber, type RateLimiter, TestClock } from "effect"
 import * as Gate from "../src/Gate.js"
 import { Retryable } from "../src/PollError.js"
-import { down, fatal, play, simulate, starts, throttled, times } from "./gates/simulate.js"
+import { down, fatal, play, simulate, starts, throttled, times } from "./gate/simulate.js"
 
 describe("concurrency", () => {
   it("caps each origin, in order of arrival", () => {

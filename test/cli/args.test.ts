@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs"
 import { Either } from "effect"
 import { describe, expect, it } from "vitest"
-import { parse } from "../../src/cli/args.js"
-import { pollOf } from "../../src/cli/poll.js"
-import { Options } from "../../src/spec/options.js"
+import { parse } from "../../src/app/cli/args.js"
+import { pollOf } from "../../src/app/cli/commands/pollCommand.js"
+import { Options } from "../../src/app/config/optionTable.js"
 import { poller } from "../support/command.js"
 
 const optionsOf = (line, env = {}, kind = "wait") =>

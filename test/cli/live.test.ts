@@ -1,5 +1,5 @@
 import { expect, it } from "vitest"
-import { render } from "../../src/cli/live.js"
+import { render } from "../../src/app/cli/terminal/liveLines.js"
 
 const row = {
   title: "https://ci.example/builds/7",

@@ -1,0 +1,96 @@
+/** Reads the command line and the environment by a table of options. */
+import { parseArgs } from "node:util"
+import * as Either from "effect/Either"
+import { snippet } from "../../internal/text.js"
+import {
+  type Fields,
+  type Flag,
+  type Invalid,
+  invalid,
+  kebab,
+  keyOf,
+  only,
+  part,
+  type Source,
+  unknown
+} from "../config/option.js"
+import type { Env } from "../config/variables.js"
+
+export interface Args {
+  /** The words that are not flags, and those after `--`. */
+  readonly words: ReadonlyArray<string>
+  readonly rest: ReadonlyArray<string>
+  /** What was given for one table's options, weakest first. */
+  readonly sources: (fields: Fields) => readonly [env: Source, flags: Source]
+}
+
+export const flagName = (key: string, flag: Flag): string => `--${kebab(flag.alias ?? key)}`
+
+const envName = (name: string): string => `POLLER_${kebab(name).replaceAll("-", "_").toUpperCase()}`
+
+const camel = (name: string): string => name.replace(/-([a-z])/g, (_, letter: string) => letter.toUpperCase())
+
+/** An empty variable counts as unset, as CI systems make them so. */
+const fromEnv = (fields: Fields, env: Env): Source => {
+  const found = new Map<string, string>()
+  for (const [key, { flag }] of Object.entries(fields)) {
+    const name = [flag.alias ?? key, key].map(envName).find((name) => env[name])
+    if (name !== undefined && flag.value !== "EXPR") found.set(key, name)
+  }
+  return {
+    values: Object.fromEntries([...found].map(([key, name]) => [key, env[name]])),
+    where: (key) => found.get(key) ?? key
+  }
+}
+
+const repeated = (flag: Flag, before: unknown, value: string | true): unknown => {
+  if (flag.repeat === "list") return [...(Array.isArray(before) ? before : []), value]
+  return flag.repeat !== undefined && before !== undefined ? `${before}${flag.repeat}${value}` : value
+}
+
+/** `elsewhere` words the complaint about a flag that this command does not take, but another does. */
+export const parse = (
+  argv: ReadonlyArray<string>,
+  fields: Fields,
+  env: Env,
+  elsewhere: (key: string) => string | undefined
+): Either.Either<Args, Invalid> => {
+  const entries = Object.entries(fields)
+  const options = Object.fromEntries(
+    entries.flatMap(([key, { flag }]) => {
+      const config = { type: flag.value ? "string" : "boolean", ...(flag.short && { short: flag.short }) } as const
+      return [key, flag.alias ?? key].flatMap((name) => [[kebab(name), config] as const, [name, config] as const])
+    })
+  )
+  const negated = (name: string): boolean => name.startsWith("no-") && options[name.slice(3)]?.type === "boolean"
+  const values: Record<string, unknown> = {}
+  const words: Array<string> = []
+  let rest: Array<string> | undefined
+  for (const token of parseArgs({ args: [...argv], options, strict: false, tokens: true }).tokens) {
+    if (token.kind === "option-terminator") rest = []
+    else if (token.kind === "positional") (rest ?? words).push(token.value)
+    else if (negated(token.name)) values[camel(token.name.slice(3))] = false
+    else {
+      const refuse = (problem: string): Either.Either<never, Invalid> =>
+        Either.left(invalid(snippet(token.rawName, 40), problem))
+      const key = Object.hasOwn(options, token.name) ? keyOf(fields, camel(token.name)) : undefined
+      const flag = key === undefined ? undefined : fields[key]?.flag
+      if (key === undefined || flag === undefined) {
+        const known = entries.map(([key, { flag }]) => flagName(key, flag))
+        return refuse(elsewhere(camel(token.name)) ?? unknown("flag", token.name, known))
+      }
+      const tookAFlag = !token.inlineValue && /^--[a-z]/.test(token.value ?? "")
+      if (flag.value && (token.value === undefined || tookAFlag)) return refuse(`needs a value: ${flag.value}`)
+      values[key] = repeated(flag, values[key], token.value ?? true)
+    }
+  }
+  const where = (key: string): string => (fields[key] ? flagName(key, fields[key].flag) : "the URL")
+  return Either.right({
+    words,
+    rest: rest ?? [],
+    sources: (table) => {
+      const flags = part({ values, where }, table)
+      return [only(fromEnv(table, env), (key) => key in fields && (key === "headers" || !(key in flags.values))), flags]
+    }
+  })
+}

@@ -1,0 +1,82 @@
+/** Finds the command, reads its flags and runs it. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import { snippet } from "../../internal/text.js"
+import { version } from "../../internal/version.js"
+import { Logging } from "../config/display.js"
+import { type Fields, type Invalid, invalid, option, read, unknown } from "../config/option.js"
+import { Options } from "../config/optionTable.js"
+import * as Value from "../config/optionValues.js"
+import { parse } from "./args.js"
+import { type Command, exitCodes } from "./command.js"
+import { commands } from "./commandTable.js"
+import { helpOf, overview } from "./help.js"
+import { withLogging } from "./terminal/log.js"
+import { print, say } from "./terminal/output.js"
+
+const info = {
+  help: option(Value.Switch, { short: "h", help: "Show this help." }),
+  version: option(Value.Switch, { help: "Show the version." })
+}
+
+/** A command's own option takes the place of a common one of the same name. */
+export const withCommonFlags = (command: Command): Command => {
+  const own = Object.values(command.groups).flatMap(Object.keys)
+  const common = Object.entries({ ...Logging.fields, ...info }).filter(([key]) => !own.includes(key))
+  return {
+    ...command,
+    groups: { ...command.groups, Output: { ...command.groups.Output, ...Object.fromEntries(common) } }
+  }
+}
+
+const elsewhere = (key: string): string | undefined => {
+  const fields: Fields = Options.fields
+  return Object.hasOwn(fields, key)
+    ? `is a flag of ${fields[key]?.flag.in?.join(", ") ?? "wait, watch and job"} only`
+    : undefined
+}
+
+const complain = (cause: Cause.Cause<Invalid>): Effect.Effect<number> => {
+  if (Cause.isInterruptedOnly(cause)) return Effect.interrupt
+  return Either.match(Cause.failureOrCause(cause), {
+    onLeft: ({ message }) => Effect.as(Effect.logError(message), exitCodes.invalid),
+    onRight: (defect) => Effect.as(Effect.logError("Failed unexpectedly", defect), exitCodes.fatal)
+  })
+}
+
+const exported = <A, E>(program: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+  Object.keys(process.env).some((name) => name.startsWith("OTEL_"))
+    ? Effect.flatMap(
+        Effect.promise(() => import("./otlp.js")),
+        ({ withOtlp }) => withOtlp(program, process.env)
+      )
+    : program
+
+/** Gives the exit code. */
+export const cli = (argv: ReadonlyArray<string>): Effect.Effect<number> =>
+  Effect.gen(function* () {
+    const [first, ...others] = argv[0] === "help" ? [...argv.slice(1), "--help"] : argv
+    if (first === undefined) {
+      say(overview().trimEnd())
+      return exitCodes.invalid
+    }
+    if (first === "--help" || first === "-h") return yield* Effect.as(print(overview()), 0)
+    const named = Object.hasOwn(commands, first)
+    const name = named ? first : "wait"
+    const entry = named || !/^\w+$/.test(first) ? commands[name] : undefined
+    if (entry === undefined)
+      return yield* invalid(
+        snippet(first, 40),
+        `${unknown("command", first, Object.keys(commands))} (see poller --help)`
+      )
+
+    const command = withCommonFlags(yield* Effect.promise(entry.load))
+    const fields = Object.fromEntries(Object.values(command.groups).flatMap((group) => Object.entries(group)))
+    const args = yield* parse(named ? others : [first, ...others], fields, process.env, elsewhere)
+    const asked = args.sources(info)[1].values
+    if (asked.help || asked.version)
+      return yield* Effect.as(print(asked.help ? helpOf(name, command) : `${version}\n`), 0)
+    const logging = yield* read(Logging, ...args.sources(Logging.fields))
+    return yield* withLogging(Effect.catchAllCause(exported(Effect.scoped(command.run(args))), complain), logging)
+  }).pipe(Effect.catchAllCause((cause) => withLogging(complain(cause), {})))

@@ -1,0 +1,58 @@
+/** `poller wait`, `watch` and `job`. */
+import * as Array from "effect/Array"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Record from "effect/Record"
+import { Printing } from "../../config/display.js"
+import { Limits } from "../../config/limits.js"
+import { type Fields, type Invalid, invalid, read } from "../../config/option.js"
+import { groups, Options } from "../../config/optionTable.js"
+import { inherited, makePoll, type Poll, takes } from "../../config/pollSpec.js"
+import type { Args } from "../args.js"
+import type { Command } from "../command.js"
+import { perform } from "../perform.js"
+
+export type PollKind = "wait" | "watch" | "job"
+
+export const sharedGroups = { "Limits that all targets share": Limits.fields, Output: Printing.fields }
+
+const examples: Readonly<Record<PollKind, ReadonlyArray<string>>> = {
+  wait: [
+    "poller wait http://localhost:3000/health --timeout 2m",
+    `poller wait https://ci.example/builds/7 --until 'body.state == "done"' --fail-if 'body.state == "failed"'`,
+    `poller wait 'command:kubectl get job x -o json' --until 'body.status.succeeded > 0'`
+  ],
+  watch: [
+    "poller watch https://status.example/api --for 1h --changes",
+    "poller watch 'https://api.example/events?since={cursor}' --items body.events --cursor body.next"
+  ],
+  job: [
+    `poller job https://api.example/exports -d '{"format":"csv"}' -o export.csv`,
+    `poller job https://api.example/batches -d @batch.json --poll-url '"/batches/" + body.id'`
+  ]
+}
+
+export const pollOf = (kind: PollKind, targets: ReadonlyArray<string>, args: Args): Either.Either<Poll, Invalid> => {
+  if (!Array.isNonEmptyReadonlyArray(targets))
+    return Either.left(invalid(kind, `needs a URL; see poller ${kind} --help`))
+  const [env, flags] = args.sources(Options.fields)
+  return makePoll(kind, targets, [inherited(kind, env), flags])
+}
+
+export const pollCommand = (kind: PollKind): Command => ({
+  usage: kind === "job" ? "URL [FLAGS]" : "TARGET... [FLAGS]   (a target is a URL, command:COMMAND or file:PATH)",
+  examples: examples[kind],
+  groups: {
+    ...Record.map(groups, (fields: Fields) => Record.filter(fields, ({ flag }) => takes(kind, flag))),
+    ...sharedGroups
+  },
+  run: (args) =>
+    Effect.gen(function* () {
+      const poll = yield* pollOf(kind, [...args.words, ...args.rest], args)
+      const limits = yield* read(Limits, ...args.sources(Limits.fields))
+      const { json, any } = yield* read(Printing, ...args.sources(Printing.fields))
+      const lines = json || kind === "watch" || poll.targets.length > 1
+      const prints = lines ? "lines" : poll.options.output === undefined ? "body" : "nothing"
+      return yield* perform({ polls: [{ poll }], limits, prints, any })
+    })
+})

@@ -1,0 +1,122 @@
+/** `poller ready`, which stands in for wait-on. */
+import * as Array from "effect/Array"
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as Record from "effect/Record"
+import * as Schema from "effect/Schema"
+import { Logging } from "../../config/display.js"
+import { type Fields, type Flag, type Invalid, invalid, option, part, read, type Source } from "../../config/option.js"
+import { groups, Options } from "../../config/optionTable.js"
+import * as Value from "../../config/optionValues.js"
+import { makePoll, type Poll, takes } from "../../config/pollSpec.js"
+import type { Env } from "../../config/variables.js"
+import { makeHost } from "../../task/host.js"
+import { format, type Line } from "../../task/lines.js"
+import { prepare, type Task } from "../../task/prepare.js"
+import type { Command } from "../command.js"
+import { handOver } from "../handOver.js"
+import { Showing } from "../terminal/log.js"
+import { print } from "../terminal/output.js"
+import { progress } from "../terminal/progressReport.js"
+
+const Own = Schema.Struct({
+  config: option(Value.Name, { value: "FILE", short: "c", help: "wait-on's config file, in JavaScript or JSON." }),
+  log: option(Value.Switch, { short: "l", help: "Say on stdout what is still awaited." }),
+  json: option(Value.Switch, { help: "Print a result line for each resource." }),
+  ...Logging.fields
+})
+
+const { config, ...outputFields } = Own.fields
+
+/** wait-on's short names and defaults, for the options that other commands have too. */
+const reworded: Readonly<Record<string, Partial<Flag>>> = {
+  timeout: { short: "t", help: "Exit 1 after this long. Default: none." },
+  interval: { short: "i", help: "From the start of one check to the next. Default: 250ms." },
+  delay: { short: "d", help: "The wait before the first check." },
+  insecure: { help: "Accept any certificate. On unless --cacert or --no-insecure is given." }
+}
+
+const forReady = (fields: Fields): Fields =>
+  Record.map(
+    Record.filter(fields, ({ flag }) => takes("ready", flag)),
+    ({ flag }, key) => ({ flag: { ...flag, ...reworded[key] } })
+  )
+
+const usage = `RESOURCE... [FLAGS] [-- COMMAND...]
+
+  PATH, file:PATH               The file exists, and its size has settled.
+  http://URL, https://URL       HEAD gets a 2xx. With http-get: or https-get:, GET does.
+  http://unix:SOCKET:/PATH      The same, over a Unix socket.
+  tcp:HOST:PORT, socket:PATH    It accepts a connection.
+  command:COMMAND               It exits 0.
+
+A bare number is milliseconds. Exit codes: 0 ready, 1 timeout, 2 bad input, or else COMMAND's own.`
+
+/** Whether every resource became ready. It is as silent as wait-on, as a server often shares the terminal. */
+const waitFor = (poll: Poll, env: Env, { log, json, verbose }: typeof Own.Type): Effect.Effect<boolean, Invalid> =>
+  Effect.gen(function* () {
+    const tasks = yield* prepare(poll, yield* makeHost({ env, trusting: true }))
+    const listenerFor = verbose ? yield* Effect.provideService(progress, Showing, "every") : undefined
+    const waiting = new Set(tasks)
+    const names = (): string => [...waiting].map(({ label }) => label).join(", ")
+    const note = (line: () => string): Effect.Effect<unknown> => {
+      if (!(log || verbose)) return Effect.void
+      return json ? Effect.logInfo(line()) : print(`${line()}\n`)
+    }
+    const awaited = (): string => (waiting.size > 0 ? `waiting for ${waiting.size} resources: ${names()}` : "complete")
+    const onLine = (line: Line): Effect.Effect<void> => (json ? Effect.asVoid(print(`${format(line)}\n`)) : Effect.void)
+    const one = (task: Task, at: number): Effect.Effect<Array<{ poll: string; error: string }>> =>
+      Effect.flatMap(
+        Effect.provide(
+          task.run({ index: tasks.length > 1 ? at : undefined, onEvent: listenerFor?.(task, task.label), onLine }),
+          task.network
+        ),
+        ({ error }) => {
+          if (error !== undefined) return Effect.succeed([{ poll: task.label, error }])
+          waiting.delete(task)
+          return Effect.as(note(awaited), [])
+        }
+      )
+
+    if (poll.options.reverse) yield* note(() => "reverse mode - waiting for resources to be unavailable")
+    yield* note(awaited)
+    const failures = (yield* Effect.forEach(tasks, one, { concurrency: "unbounded" })).flat()
+    if (failures.length > 0) yield* Effect.logError(`Timed out waiting for: ${names()}`)
+    for (const { poll, error } of failures) yield* Effect.annotateLogs(Effect.logError(error), { poll })
+    return failures.length === 0
+  }).pipe(Effect.scoped)
+
+const noConfig: Source = { values: {}, where: () => "resource" }
+
+export const ready: Command = {
+  usage,
+  examples: [
+    "poller ready http://localhost:3000 tcp:5432 dist/app.js -t 60s -- npm test",
+    "poller ready 'command:pg_isready -h db' -i 1s",
+    "poller ready --reverse tcp:3000"
+  ],
+  groups: { File: { config }, ...Record.map(groups, forReady), Output: outputFields },
+  run: (args) =>
+    Effect.gen(function* () {
+      const { config: path } = yield* read(Own, ...args.sources(Own.fields))
+      const file =
+        path === undefined
+          ? noConfig
+          : yield* (yield* Effect.promise(() => import("../waitOnConfig.js"))).readConfig(path)
+      const own = yield* read(Own, part(file, Own.fields), ...args.sources(Own.fields))
+
+      const given = args.words.length > 0
+      const resources = given ? args.words : [file.values.resources].flat().filter(Predicate.isString)
+      if (!Array.isNonEmptyReadonlyArray(resources)) {
+        yield* print(`Usage: poller ready ${usage}\n`)
+        return yield* invalid("ready", "needs a resource; see poller ready --help")
+      }
+      const sources: Array.NonEmptyReadonlyArray<Source> = [part(file, Options.fields), ...args.sources(Options.fields)]
+      const poll = yield* makePoll("ready", resources, sources, given ? noConfig : file)
+      const env = file.values.direct ? { ...process.env, no_proxy: "*", NO_PROXY: "*" } : process.env
+
+      if (!(yield* waitFor(poll, env, own))) return 1
+      const [program, ...rest] = args.rest
+      return program === undefined ? 0 : yield* handOver(program, rest)
+    })
+}

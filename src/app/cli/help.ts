@@ -1,0 +1,64 @@
+/** The help, made from the tables of commands and options. */
+import type { Flag } from "../config/option.js"
+import { flagName } from "./args.js"
+import type { Command } from "./command.js"
+import { commands } from "./commandTable.js"
+
+const width = 100
+
+/** Two columns. A long name has a line to itself, and a long text wraps. */
+const table = (rows: ReadonlyArray<readonly [string, string]>, indent: number): string =>
+  rows
+    .map(([name, text]) => {
+      const margin = `\n${" ".repeat(indent)}`
+      const lines = text.match(new RegExp(`\\S.{0,${width - indent - 1}}(?= |$)`, "g")) ?? []
+      return (name.length + 4 > indent ? `  ${name}${margin}` : `  ${name}`.padEnd(indent)) + lines.join(margin)
+    })
+    .join("\n")
+
+export const signature = (key: string, flag: Flag): string =>
+  [flag.short && `-${flag.short},`, flagName(key, flag), flag.value].filter(Boolean).join(" ")
+
+const footer = `Durations need a unit: 500ms, 5s, 1h30m. Expressions are CEL over status, headers, text and body.
+A flag can also come from the environment, as in POLLER_TIMEOUT=2m; an expression cannot.
+Exit codes: 0 done, 1 rejected, 2 bad input, 3 fatal, 4 out of attempts, 124 timeout, 130/143 signal.
+`
+
+export const overview = (): string => `poller: ask again until something is ready.
+
+Usage: poller COMMAND [FLAGS]
+       poller URL [FLAGS]        (the same as poller wait)
+
+${table(
+  Object.entries(commands).map(([name, { summary }]) => [name, summary]),
+  12
+)}
+
+Examples:
+  poller http://localhost:3000/health --timeout 2m
+  poller wait https://ci.example/builds/7 --until 'body.state == "done"'
+  poller job https://api.example/exports -d '{"format":"csv"}' -o export.csv
+
+poller COMMAND --help lists a command's flags. poller --version prints the version.
+${footer}`
+
+export const helpOf = (name: string, { usage, examples, groups }: Command): string => {
+  const sections = Object.entries(groups)
+    .map(([heading, fields]) => [heading, Object.entries(fields)] as const)
+    .filter(([, options]) => options.length > 0)
+    .map(
+      ([heading, options]) =>
+        `${heading}:\n${table(
+          options.map(([key, { flag }]) => [signature(key, flag), flag.help]),
+          32
+        )}`
+    )
+  const shown = `Examples:\n${examples.map((example) => `  ${example}`).join("\n")}`
+  return [
+    `Usage: poller ${name} ${usage}`,
+    commands[name]?.summary,
+    shown,
+    ...sections,
+    name === "ready" ? "" : footer
+  ].join("\n\n")
+}

@@ -1,0 +1,95 @@
+/** Runs polls side by side, prints what they report, and gives the exit code. */
+import { isUtf8 } from "node:buffer"
+import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Effect from "effect/Effect"
+import type { Scope } from "effect/Scope"
+import type { Answer } from "../../internal/http/Answer.js"
+import { plural, printable } from "../../internal/text.js"
+import { formatMillis } from "../../internal/time.js"
+import { gateOf, type Limits } from "../config/limits.js"
+import type { Invalid } from "../config/option.js"
+import type { Poll } from "../config/pollSpec.js"
+import { makeHost } from "../task/host.js"
+import { format, type Line, type ResultLine } from "../task/lines.js"
+import { prepare } from "../task/prepare.js"
+import { exitCodes } from "./command.js"
+import { fitHeapTo } from "./heap.js"
+import { lost, print } from "./terminal/output.js"
+import { progress } from "./terminal/progressReport.js"
+
+export interface Performance {
+  readonly polls: ReadonlyArray<{ readonly name?: string; readonly poll: Poll }>
+  readonly limits: Limits
+  /** What goes to stdout: JSON lines, or the final body. */
+  readonly prints: "lines" | "body" | "nothing"
+  readonly any?: boolean | undefined
+}
+
+/** Text goes as UTF-8, and bytes that are not text as they came. A terminal gets no control characters. */
+const bodyOf = ({ text, bytes, headers }: Answer): string | Uint8Array => {
+  if (process.stdout.isTTY) return text.replace(/[^\t\r\n]+|\r(?!\n)/g, printable).replace(/(?<=[^\n])$/, "\n")
+  const isText =
+    /^text\/|charset=|json|xml/i.test(headers["content-type"] ?? "") ||
+    /^(\xff\xfe|\xfe\xff)/.test(String.fromCharCode(...bytes.slice(0, 2)))
+  return isText || isUtf8(bytes) ? text : bytes
+}
+
+const announce = ({ outcome, error, attempts, elapsedMs, name, target }: ResultLine): Effect.Effect<void> =>
+  Effect.annotateLogs(
+    error === undefined
+      ? Effect.logInfo(`Done after ${formatMillis(elapsedMs)} and ${plural(attempts, "attempt")}`)
+      : Effect.logError(error),
+    { poll: name === undefined ? target : `${name} (${target})`, outcome }
+  )
+
+export const perform = ({ polls, limits, prints, any }: Performance): Effect.Effect<number, Invalid, Scope> =>
+  Effect.gen(function* () {
+    yield* fitHeapTo(polls.flatMap(({ poll }) => poll.targets).length)
+    const host = yield* makeHost({ env: process.env })
+    const prepared = yield* Effect.forEach(polls, ({ name, poll }) =>
+      Effect.map(prepare(poll, host), (tasks) => tasks.map((task) => ({ name, task })))
+    )
+    const tasks = prepared.flat()
+    const gate = yield* gateOf(limits)
+    const listenerFor = yield* progress
+    // One opens when no poll need go on, and the other when no watch need, as its reader has gone.
+    const [enough, unread] = [yield* Effect.makeLatch(), yield* Effect.makeLatch()]
+    let won = false
+
+    const one = ({ name, task }: (typeof tasks)[number], at: number): Effect.Effect<number, never, HttpClient> => {
+      const watching = task.poll.kind === "watch"
+      const isCutShort = (): boolean => won || lost instanceof Error || (watching && lost === "closed")
+      // What was not printed must not count as delivered, so the poll stops before its checkpoint moves.
+      const send = (data: string | Uint8Array): Effect.Effect<void> =>
+        Effect.flatMap(print(data), (sent) => {
+          if (sent) return Effect.void
+          if (lost !== "closed") return Effect.zipRight(enough.open, Effect.interrupt)
+          return Effect.zipRight(unread.open, watching ? Effect.interrupt : Effect.void)
+        })
+      const onLine = (line: Line): Effect.Effect<void> => {
+        const printed = prints === "lines" ? send(`${format(line)}\n`) : Effect.void
+        const isNews = line.type === "result" && !(line.outcome === "interrupted" && isCutShort())
+        return isNews ? Effect.zipRight(printed, announce(line)) : printed
+      }
+      const running = task.run({
+        name,
+        index: tasks.length > 1 ? at : undefined,
+        gate,
+        onEvent: listenerFor(task, name ?? task.label),
+        onLine,
+        onDone: prints === "body" ? (answer) => send(bodyOf(answer)) : undefined
+      })
+      const code = Effect.flatMap(running, ({ outcome }) => {
+        won ||= any === true && outcome === "done"
+        return Effect.as(won ? enough.open : Effect.void, exitCodes[outcome])
+      })
+      return watching ? Effect.race(code, Effect.as(unread.await, 0)) : code
+    }
+    // A bare fork that inherits its network holds 6 kB less than a concurrent `forEach` with a `provide` in it.
+    const started = Effect.forEach(tasks, (each, at) => Effect.provide(Effect.fork(one(each, at)), each.task.network))
+    const all = Effect.flatMap(started, (fibers) => Effect.all(fibers.map((fiber) => Effect.flatten(fiber.await))))
+    const codes = yield* Effect.race(all, Effect.as(enough.await, []))
+    if (!(lost instanceof Error)) return won ? 0 : (codes.find((code) => code !== 0) ?? 0)
+    yield* Effect.logError(`Cannot write to stdout: ${lost.message}`)
+    return exitCodes.fatal
+  })

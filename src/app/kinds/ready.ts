@@ -1,0 +1,143 @@
+/** A `ready` poll: each resource becomes one of the library's probes, and any failure means "not yet". */
+import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Array from "effect/Array"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as HttpProbe from "../../HttpProbe.js"
+import type { Status } from "../../internal/http/job/jobHandle.js"
+import { formatMillis } from "../../internal/time.js"
+import * as NodeProbe from "../../node/NodeProbe.js"
+import { Retryable } from "../../PollError.js"
+import * as Poller from "../../Poller.js"
+import * as Probe from "../../Probe.js"
+import type { Invalid } from "../config/option.js"
+import type { Options } from "../config/optionTable.js"
+import { parseResource, type Resource } from "../config/resource.js"
+import { labelOf } from "../config/variables.js"
+import type { Setup } from "../task/setup.js"
+import { meaning, type Request, requestOf } from "../task/taskRequest.js"
+import { readyPace } from "./pace.js"
+import { isDone, type MakeRunners } from "./runners.js"
+import { LocalAnswer } from "./source.js"
+
+/** The status is HTTP's or a command's; for the rest it is 0 when the resource is there, and 1 when not. */
+type Check = Probe.Probe<{ readonly status: number; readonly there: boolean }, unknown, HttpClient>
+
+/** A server with no route for HEAD answers one of these. */
+const noHead = new Set([404, 405, 501])
+
+const http = ({ url, method }: Resource & { kind: "http" }, request: Request, accepted: ReadonlySet<number>): Check => {
+  // A 429 stays a failure, so that it holds back the other polls to its origin.
+  const readings = Array.range(400, 599).filter((status) => status !== 429 || accepted.has(429))
+  const statuses = meaning(readings, "reading")
+  const ask = (method: string): Check =>
+    Probe.map(HttpProbe.status(url, { ...request, method, statuses }), (status) => ({
+      status,
+      there: accepted.has(status)
+    }))
+  const [first, get] = [ask(method), ask("GET")]
+  return {
+    run: (attempt) =>
+      Effect.flatMap(first.run(attempt), (reading) => {
+        const { value, retryAfter } = reading
+        const tryGet = method === "HEAD" && !value.there && noHead.has(value.status) && !retryAfter
+        return tryGet ? get.run(attempt) : Effect.succeed(reading)
+      })
+  }
+}
+
+const plain = (probe: Probe.Probe<boolean>): Check => Probe.map(probe, (there) => ({ status: there ? 0 : 1, there }))
+
+/** The check, and the limit on one attempt at it. Zero means none. */
+const checkOf = (resource: Resource, request: Request, options: Options): readonly [Check, limit: number] => {
+  const { reverse, window = 750, tcpTimeout = 300, httpTimeout = 0, commandTimeout = 0 } = options
+  switch (resource.kind) {
+    case "http":
+      return [http(resource, request, new Set(options.statusCodes ?? Array.range(200, 299))), httpTimeout]
+    case "tcp":
+      return [plain(NodeProbe.tcp(resource.port, { host: resource.host, timeout: tcpTimeout || Infinity })), 0]
+    case "socket":
+      return [plain(NodeProbe.socket(resource.path)), 0]
+    case "file":
+      // However short the window, a size is seen twice.
+      return [plain(reverse ? NodeProbe.exists(resource.path) : NodeProbe.stable(resource.path, window || 1)), 0]
+    case "command":
+      return [
+        Probe.map(NodeProbe.command(resource.line), ({ status }) => ({ status, there: status === 0 })),
+        commandTimeout
+      ]
+  }
+}
+
+const judged = (check: Check, reverse: boolean): Probe.Probe<Status, never, HttpClient> => {
+  const seen = (status: number, there: boolean, summary: () => string): Probe.Reading<Status> => ({
+    value: {
+      state: there === reverse ? "pending" : "done",
+      answer: new LocalAnswer(status, new Uint8Array(), summary)
+    },
+    summary
+  })
+  return {
+    run: (attempt) =>
+      Effect.matchEffect(check.run(attempt), {
+        onSuccess: ({ value, retryAfter, summary = () => String(value.status) }) =>
+          Effect.succeed({ ...seen(value.status, value.there, summary), retryAfter }),
+        onFailure: (error) => {
+          const { message } = error
+          if (reverse) return Effect.succeed(seen(1, false, () => message))
+          return Effect.fail(
+            new Retryable({ message, retryAfter: error._tag === "Fatal" ? undefined : error.retryAfter })
+          )
+        }
+      })
+  }
+}
+
+/**
+ * With one request at a time and no limit on it, a request that is never answered would be the last. So it is given
+ * up, and the next gets twice as long. That says nothing of the server, so it does not satisfy `reverse`.
+ */
+const persistent = <A, R>(probe: Probe.Probe<A, never, R>): Probe.Probe<A, never, R> => {
+  let patience = 30_000
+  const onTimeout = (): Retryable => {
+    const message = `no answer within ${formatMillis(patience)}`
+    patience *= 2
+    return new Retryable({ message })
+  }
+  return { run: (attempt) => Effect.timeoutFail(probe.run(attempt), { duration: patience, onTimeout }) }
+}
+
+/** A command is left to its shell to fill, and a variable never becomes one. */
+const resourceOf = (setup: Setup, target: string): Either.Either<Resource, Invalid> => {
+  const isCommand = /^command:/i.test(target)
+  return Either.flatMap(isCommand ? Either.right(target) : setup.fill("ready", target, "url"), (filled) =>
+    parseResource(filled).pipe(
+      Either.filterOrLeft(
+        ({ kind }) => isCommand || kind !== "command",
+        () => "takes a command from a variable"
+      ),
+      Either.mapLeft((problem) => setup.invalid("ready", `"${labelOf(target)}" ${problem}`))
+    )
+  )
+}
+
+export const ready: MakeRunners = (setup) =>
+  Effect.gen(function* () {
+    const { targets, options } = setup.poll
+    const resources = yield* Either.all(targets.map((target) => resourceOf(setup, target)))
+    const request = yield* requestOf(setup)
+    const insecure = options.insecure ?? (options.cacert === undefined ? setup.host.trusting : undefined)
+    return resources.map((resource) => ({
+      identity: [resource],
+      transport: { insecure, ...("unixSocket" in resource && { unixSocket: resource.unixSocket, proxy: undefined }) },
+      run: (timing) => {
+        const [check, limit] = checkOf(resource, request, options)
+        const probe = judged(check, options.reverse ?? false)
+        return Poller.until(resource.kind === "http" && limit === 0 ? persistent(probe) : probe, isDone, {
+          ...timing,
+          backoff: readyPace(options),
+          attemptTimeout: limit || Infinity
+        })
+      }
+    }))
+  })

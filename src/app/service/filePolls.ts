@@ -1,0 +1,61 @@
+/** Makes the stored polls of the service's file the same as the file's. */
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import { snippet } from "../../internal/text.js"
+import { type Invalid, invalid } from "../config/option.js"
+import type { Poll } from "../config/pollSpec.js"
+import type { PollFile } from "../config/pollsFile.js"
+import { Id, idRule } from "./api/schemas.js"
+import { define, isSame, isSameWork, type Prepare } from "./definition.js"
+import type { Definition } from "./storage/format.js"
+import type { Polls } from "./storage/Polls.js"
+import { reasonOf } from "./storage/sql.js"
+
+/** The ids of the polls that were touched. */
+export type Changes = Readonly<Record<"added" | "changed" | "removed", ReadonlyArray<string>>>
+
+const badName = (id: string, problem: string): Invalid => invalid(`polls.${snippet(id, 80)}`, `its name ${problem}`)
+
+/** A poll with several targets becomes `NAME.0`, `NAME.1` and so on. */
+const split = ({ name, poll }: PollFile["polls"][number]): ReadonlyArray<readonly [string, Poll]> =>
+  poll.targets.map((target, index) => [
+    poll.targets.length > 1 ? `${name}.${index}` : name,
+    { ...poll, targets: [target], json: { ...poll.json, [poll.kind]: target } }
+  ])
+
+export const defineAll = (prepare: Prepare, file: PollFile): Effect.Effect<ReadonlyArray<Definition>, Invalid> =>
+  Effect.suspend(() => {
+    const ids = new Set<string>()
+    return Effect.forEach(file.polls.flatMap(split), ([id, poll]) => {
+      if (!Schema.is(Id)(id)) return badName(id, idRule)
+      return ids.size === ids.add(id).size ? badName(id, "is there twice") : define(prepare, id, "file", poll)
+    })
+  })
+
+/** Each step is safe to repeat, so a reload that was cut short is completed by the next. */
+export const storeAll = (polls: Polls, wanted: ReadonlyArray<Definition>): Effect.Effect<Changes, Invalid> =>
+  Effect.gen(function* () {
+    const ids = wanted.map((poll) => poll.id)
+    const stored = new Map((yield* polls.definitions(ids, true)).map((poll) => [poll.id, poll]))
+    const taken = [...stored.values()].find((poll) => poll.source === "api")
+    if (taken) return yield* badName(taken.id, "belongs to a poll from the API")
+
+    const added: Array<string> = []
+    const changed: Array<string> = []
+    for (const poll of wanted) {
+      const old = stored.get(poll.id)
+      stored.delete(poll.id)
+      if (old === undefined) {
+        yield* polls.create(poll, Number.MAX_SAFE_INTEGER)
+        added.push(poll.id)
+      } else if (!isSame(old, poll)) {
+        // A new interval among the defaults must not submit any job again, nor take a feed back to its start.
+        const sameWork = isSameWork(old, poll)
+        const finished = old.outcome === "done" || old.outcome === "rejected"
+        yield* sameWork && finished && poll.kind === "job" ? polls.amend(poll) : polls.restart(poll, sameWork)
+        changed.push(poll.id)
+      }
+    }
+    for (const id of stored.keys()) yield* polls.remove(id)
+    return { added, changed, removed: [...stored.keys()] }
+  }).pipe(Effect.catchTag("SqlError", (error) => invalid("The database is unavailable", reasonOf(error))))

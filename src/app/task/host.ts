@@ -1,0 +1,62 @@
+/** What polls share: connections, tokens and push sources. Each lasts as long as a poll that uses it. */
+import type { HttpClient } from "@effect/platform/HttpClient"
+import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Equal from "effect/Equal"
+import * as Hash from "effect/Hash"
+import * as RcMap from "effect/RcMap"
+import type { Scope } from "effect/Scope"
+import type { Stream } from "effect/Stream"
+import type { Auth } from "../../Auth.js"
+import type { Dispatcher } from "../../node/Transport.js"
+import type { Invalid } from "../config/option.js"
+import type { Env } from "../config/variables.js"
+
+type Made<A> = Effect.Effect<A, Invalid, Scope>
+
+/** Runs `make` unless something with the same key, which must be JSON, is in use already. */
+type Share<A> = (key: unknown, make: Made<A>) => Made<A>
+
+class Recipe<A> implements Equal.Equal {
+  constructor(
+    readonly key: string,
+    readonly make: Made<A>
+  ) {}
+
+  [Equal.symbol](that: unknown): boolean {
+    return that instanceof Recipe && that.key === this.key
+  }
+
+  [Hash.symbol](): number {
+    return Hash.string(this.key)
+  }
+}
+
+const share = <A>(): Effect.Effect<Share<A>, never, Scope> =>
+  Effect.map(
+    RcMap.make({ lookup: (recipe: Recipe<A>) => recipe.make }),
+    (map) => (key, make) => RcMap.get(map, new Recipe(JSON.stringify(key), make))
+  )
+
+export type Network = Context.Context<HttpClient | Dispatcher>
+
+export interface HostOptions {
+  /** Fills `${NAME}`, and may name a proxy. */
+  readonly env: Env
+  /** A `ready` poll accepts any certificate unless it says otherwise, as wait-on does. */
+  readonly trusting?: boolean | undefined
+  /** Sees every HTTP request of the host's polls: each redirect, token, event stream and notice too. */
+  readonly wrapClient?: ((client: HttpClient) => HttpClient) | undefined
+}
+
+export interface Host extends HostOptions {
+  readonly networks: Share<Network>
+  readonly tokens: Share<Auth<HttpClient>>
+  readonly pushes: Share<Stream<unknown>>
+}
+
+export const makeHost = (options: HostOptions): Effect.Effect<Host, never, Scope> =>
+  Effect.map(
+    Effect.all({ networks: share<Network>(), tokens: share<Auth<HttpClient>>(), pushes: share<Stream<unknown>>() }),
+    (shares) => ({ ...options, ...shares })
+  )

@@ -1,0 +1,58 @@
+/** The JSON lines that a poll reports. None holds a credential that a server has echoed. */
+import * as Either from "effect/Either"
+import * as Predicate from "effect/Predicate"
+import type { Outcome } from "../../Event.js"
+import type { Answer } from "../../internal/http/Answer.js"
+import { stringifyJson } from "../../internal/http/body/json.js"
+import { printable } from "../../internal/text.js"
+
+/** Which poll a line is about. */
+export interface About {
+  readonly name?: string | undefined
+  readonly target: string
+  readonly index?: number | undefined
+}
+
+interface Seen {
+  readonly status?: number | undefined
+  readonly body?: unknown
+}
+
+interface Attempted extends About, Seen {
+  readonly attempt: number
+  readonly at: string
+}
+
+export interface ResultLine extends About, Seen {
+  readonly type: "result"
+  readonly outcome: Outcome
+  readonly attempts: number
+  readonly retries: number
+  readonly elapsedMs: number
+  readonly error?: string | undefined
+}
+
+export type Line =
+  | (Attempted & { readonly type: "reading" })
+  | (Attempted & { readonly type: "failure"; readonly error: string })
+  | (About & { readonly type: "item"; readonly item: unknown })
+  | ResultLine
+
+/** One line of JSON, with every digit of an integer and no control character. */
+export const format = (line: object): string => printable(stringifyJson(line))
+
+/** Masks the credentials in any part of an answer. Most answers have none, and their parts are left as they are. */
+export const masker = (answer: Answer): ((value: unknown) => unknown) => {
+  const mask = (value: unknown): unknown => {
+    if (typeof value === "string") return answer.mask(value)
+    if (Array.isArray(value)) return value.map(mask)
+    if (!Predicate.isRecord(value)) return value
+    return Object.fromEntries(Object.entries(value).map(([key, part]) => [answer.mask(key), mask(part)]))
+  }
+  return answer.mask(answer.text) === answer.text && !answer.text.includes("\\u") ? (value) => value : mask
+}
+
+export const seenIn = (answer: Answer): Seen => ({
+  status: answer.status,
+  body: masker(answer)(Either.getOrElse(answer.json, () => answer.text))
+})

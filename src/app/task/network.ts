@@ -1,0 +1,52 @@
+/** A poll's connections: its TLS files, proxy and socket. */
+import * as HttpClient from "@effect/platform/HttpClient"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Redacted from "effect/Redacted"
+import type { Scope } from "effect/Scope"
+import { cannot, readText } from "../../node/files.js"
+import * as Transport from "../../node/Transport.js"
+import { Invalid } from "../config/option.js"
+import type { Network } from "./host.js"
+import type { Setup } from "./setup.js"
+
+const pem = (setup: Setup, key: "cacert" | "cert" | "key"): Effect.Effect<string | undefined, Invalid> => {
+  const path = setup.poll.options[key]
+  // The text itself will do, as from an environment variable or wait-on's config.
+  if (path === undefined || path.includes("-----BEGIN ")) return Effect.succeed(path)
+  const text = Effect.flatMap(readText(path, 4_000_000), (text) =>
+    text === undefined ? cannot("read", path, "it does not exist") : Effect.succeed(text)
+  )
+  return setup.check(key, text)
+}
+
+export const transportOf = (setup: Setup): Effect.Effect<Transport.Options, Invalid> =>
+  Effect.gen(function* () {
+    const { insecure, http2, unixSocket, proxy } = setup.poll.options
+    const [ca, cert, key] = yield* Effect.all([pem(setup, "cacert"), pem(setup, "cert"), pem(setup, "key")])
+    return {
+      ca,
+      cert,
+      insecure,
+      http2,
+      unixSocket,
+      key: key === undefined ? undefined : Redacted.make(key),
+      proxy: proxy && (yield* setup.fill("proxy", proxy, "url"))
+    }
+  })
+
+/** Polls whose options are the same share one pool of connections. */
+export const connect = ({ host }: Setup, options: Transport.Options): Effect.Effect<Network, Invalid, Scope> => {
+  const wrap = (network: Network): Network =>
+    host.wrapClient
+      ? Context.add(network, HttpClient.HttpClient, host.wrapClient(Context.get(network, HttpClient.HttpClient)))
+      : network
+  return host.networks(
+    { ...options, key: options.key && Redacted.value(options.key) },
+    Effect.mapBoth(Layer.build(Transport.layer({ ...options, env: host.env })), {
+      onSuccess: wrap,
+      onFailure: ({ message }) => new Invalid({ message })
+    })
+  )
+}

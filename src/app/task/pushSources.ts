@@ -1,0 +1,74 @@
+/** A poll's push sources. Polls that name the same one share its connection. */
+import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import type { Scope } from "effect/Scope"
+import * as Stream from "effect/Stream"
+import { httpUrlOf } from "../../internal/http/client/requestParts.js"
+import * as NodePush from "../../node/NodePush.js"
+import type { Dispatcher } from "../../node/Transport.js"
+import * as Push from "../../Push.js"
+import * as Schedule from "../../Schedule.js"
+import type { Invalid } from "../config/option.js"
+import { groups } from "../config/optionTable.js"
+import type { Network } from "./host.js"
+import type { Setup } from "./setup.js"
+import { credentialsOf, urlOf } from "./taskRequest.js"
+
+type Wake = Stream.Stream<unknown>
+type Source = Stream.Stream<unknown, unknown, HttpClient | Dispatcher>
+
+const originOf = (url: string): string | undefined => httpUrlOf(url)?.origin
+
+export const wakeOf = (setup: Setup, network: Network): Effect.Effect<Wake, Invalid, Scope> =>
+  Effect.gen(function* () {
+    const { kind, targets, options } = setup.poll
+    const { wakeSse, wakeWs, wakeWebhook, trustOrigin = [], backoff, maxBackoff } = options
+    const trusted = yield* Either.all(
+      [...targets, ...trustOrigin].map((url) => setup.fill(kind, url.replace(/^command:.*/s, ""), "url"))
+    )
+    const credentials = yield* credentialsOf(setup)
+    const isTrusted = (url: string): boolean => trusted.some((other) => originOf(other) === originOf(url))
+
+    const access = Object.entries(options).filter(
+      ([key]) => key === "headers" || key in groups.Credentials || key in groups.Network
+    )
+
+    // It reconnects here, once for all of its polls, and not in each of them.
+    const shared = (url: string, source: Source): Effect.Effect<Wake, Invalid, Scope> => {
+      let log = Effect.logInfo
+      const report = (error: unknown): Effect.Effect<void> => {
+        const said = log("the push source failed, so polling goes on while it is tried again", error)
+        log = Effect.logDebug
+        return said
+      }
+      return setup.host.pushes(
+        [url, isTrusted(url), access],
+        source.pipe(
+          Stream.tapError(report),
+          Stream.retry(Schedule.backoff({ base: backoff || undefined, max: maxBackoff || undefined })),
+          Stream.orDie,
+          Stream.provideContext(network),
+          Stream.share({ capacity: 1, strategy: "sliding" })
+        )
+      )
+    }
+
+    const sources: Array<Wake> = []
+    if (wakeSse !== undefined) {
+      const url = yield* urlOf(setup, "wakeSse", wakeSse)
+      sources.push(yield* shared(url, Push.sse(url, isTrusted(url) ? credentials : {})))
+    }
+    if (wakeWs !== undefined) {
+      const url = yield* setup.fill("wakeWs", wakeWs, "url")
+      if (originOf(url) === undefined) return yield* setup.invalid("wakeWs", "must be a ws:// or wss:// URL")
+      const { headers, auth } = isTrusted(url) ? credentials : {}
+      const login = auth ? Effect.map(auth.header, (authorization) => ({ authorization })) : Effect.succeed({})
+      const socket = Effect.map(login, (login) => NodePush.webSocket(url, { headers: { ...headers, ...login } }))
+      sources.push(yield* shared(url, Stream.unwrap(socket)))
+    }
+    if (wakeWebhook !== undefined) {
+      sources.push(yield* setup.host.pushes(wakeWebhook, setup.check("wakeWebhook", NodePush.webhook(wakeWebhook))))
+    }
+    return sources.reduce((all, source) => Stream.merge(all, source))
+  })

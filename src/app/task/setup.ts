@@ -1,0 +1,33 @@
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import { type Invalid, invalid } from "../config/option.js"
+import type { Poll } from "../config/pollSpec.js"
+import { Variables } from "../config/variables.js"
+import type { Host } from "./host.js"
+
+type Key = Parameters<Poll["where"]>[0]
+
+/** A poll that is being made ready on a host. Whatever goes wrong is blamed on the option that caused it. */
+export class Setup {
+  readonly variables: Variables
+
+  constructor(
+    readonly poll: Poll,
+    readonly host: Host
+  ) {
+    this.variables = new Variables(host.env)
+  }
+
+  invalid(key: Key, problem: string): Invalid {
+    return invalid(this.poll.where(key), problem)
+  }
+
+  /** Fills the variables in one option's value. */
+  fill(key: Key, text: string, as: "text" | "url"): Either.Either<string, Invalid> {
+    return Either.mapLeft(this.variables.fill(text, as), (name) => this.invalid(key, `the variable ${name} is not set`))
+  }
+
+  check<A, R>(key: Key, step: Effect.Effect<A, { readonly message: string }, R>): Effect.Effect<A, Invalid, R> {
+    return Effect.mapError(step, ({ message }) => this.invalid(key, message))
+  }
+}

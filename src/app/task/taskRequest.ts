@@ -1,0 +1,130 @@
+/** What a poll sends: its headers, body and credentials. */
+import { createReadStream } from "node:fs"
+import type { Readable } from "node:stream"
+import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Redacted from "effect/Redacted"
+import type { Scope } from "effect/Scope"
+import * as Auth from "../../Auth.js"
+import { concat } from "../../internal/http/body/bytes.js"
+import { decodeText } from "../../internal/http/body/charset.js"
+import type { Meaning } from "../../internal/http/classify/statusTable.js"
+import { headerProblem, isToken, parseUrl } from "../../internal/http/client/requestParts.js"
+import type { RequestOptions } from "../../internal/http/client/target.js"
+import { snippet } from "../../internal/text.js"
+import { attempt } from "../../node/files.js"
+import * as NodeAuth from "../../node/NodeAuth.js"
+import type { Invalid } from "../config/option.js"
+import type { Poll } from "../config/pollSpec.js"
+import type { Setup } from "./setup.js"
+
+export type Request = RequestOptions<HttpClient>
+
+const longestData = 64_000_000
+
+/** Nobody can say where the secrets are in text that is not a URL, so only a plain one is shown. */
+const named = (text: string): string => (/^[^@?#=\s]{1,80}$/.test(text) ? `"${snippet(text)}" ` : "")
+
+/** An http or https URL with its variables filled in. */
+export const urlOf = (setup: Setup, key: Parameters<Poll["where"]>[0], text: string): Either.Either<string, Invalid> =>
+  Either.flatMap(setup.fill(key, text, "url"), (url) =>
+    Either.mapBoth(parseUrl(url), {
+      onLeft: (problem) => setup.invalid(key, key === setup.poll.kind ? `${named(text)}${problem}` : problem),
+      onRight: () => url
+    })
+  )
+
+const headersOf = (setup: Setup): Either.Either<Record<string, string>, Invalid> =>
+  Either.gen(function* () {
+    const headers: Array<readonly [string, string]> = []
+    for (const [name, text] of Object.entries(setup.poll.options.headers ?? {})) {
+      // A secret that was read from a file often ends in a line break.
+      const value = (yield* setup.fill("headers", text, "text")).trim()
+      const problem = headerProblem(name, value)
+      if (problem !== undefined) return yield* Either.left(setup.invalid("headers", problem))
+      headers.push([name, value])
+    }
+    return Object.fromEntries(headers)
+  })
+
+const readAll = async (source: Readable): Promise<Uint8Array> => {
+  const chunks: Array<Uint8Array> = []
+  let size = 0
+  for await (const chunk of source) {
+    chunks.push(chunk)
+    size += chunk.length
+    if (size > longestData) throw new Error(`it is larger than the limit of ${longestData} bytes`)
+  }
+  return concat(chunks)
+}
+
+/** Text loses what an editor adds: a byte order mark, UTF-16, and after a form the last line break. Other files stay whole. */
+const tidy = (bytes: Uint8Array, contentType: string | undefined): string | Uint8Array => {
+  if (contentType !== undefined && !/json|x-www-form-urlencoded/i.test(contentType)) return bytes
+  const text = decodeText(bytes, undefined)
+  if (/[\0\ufffd]/.test(text)) return bytes
+  return /^[^\s=[{"]+=[^\r\n]*[\r\n]+$/.test(text) ? text.trimEnd() : text
+}
+
+const bodyOf = (setup: Setup): Effect.Effect<string | Uint8Array | undefined, Invalid> => {
+  const { data, headers } = setup.poll.options
+  if (!data?.startsWith("@")) return Effect.succeed(data)
+  const path = data.slice(1)
+  const read = attempt("read", path, () =>
+    readAll(path === "-" ? process.stdin : createReadStream(path)).catch((error) =>
+      Promise.reject(error.code === "ENOENT" ? new Error("it does not exist") : error)
+    )
+  )
+  return Effect.map(setup.check("data", read), (bytes) => tidy(bytes, headers?.["content-type"]))
+}
+
+const authOf = (setup: Setup): Effect.Effect<Auth.Auth<HttpClient> | undefined, Invalid, Scope> =>
+  Effect.gen(function* () {
+    const {
+      user,
+      tokenCommand,
+      oauthTokenUrl,
+      oauthClientId = "",
+      oauthClientSecret = "",
+      oauthScope
+    } = setup.poll.options
+    if (user !== undefined) {
+      const [name = "", ...password] = (yield* setup.fill("user", user, "text")).split(":")
+      return Auth.basic(name, password.join(":"))
+    }
+    if (tokenCommand !== undefined)
+      return yield* setup.host.tokens(tokenCommand, Effect.succeed(NodeAuth.command(tokenCommand)))
+    if (oauthTokenUrl === undefined) return undefined
+    const client = {
+      tokenUrl: yield* urlOf(setup, "oauthTokenUrl", oauthTokenUrl),
+      clientId: yield* setup.fill("oauthClientId", oauthClientId, "text"),
+      clientSecret: yield* setup.fill("oauthClientSecret", oauthClientSecret, "text"),
+      scope: oauthScope
+    }
+    return yield* setup.host.tokens(client, Effect.succeed(Auth.oauth2(client)))
+  })
+
+export const credentialsOf = (setup: Setup): Effect.Effect<Pick<Request, "headers" | "auth">, Invalid, Scope> =>
+  Effect.all({ headers: headersOf(setup), auth: authOf(setup) })
+
+export const meaning = (statuses: ReadonlyArray<number> = [], means: Meaning): Record<number, Meaning> =>
+  Object.fromEntries(statuses.map((status) => [status, means]))
+
+/** Call it once the targets are filled in, so that their variables are masked too. */
+export const requestOf = (setup: Setup): Effect.Effect<Request, Invalid, Scope> =>
+  Effect.gen(function* () {
+    const { method, trustOrigin = [], retryStatus, acceptStatus, noRedirects, cookies, maxBody } = setup.poll.options
+    if (method !== undefined && !isToken(method)) return yield* setup.invalid("method", "is not one word, such as PUT")
+    return {
+      method,
+      cookies,
+      maxBody,
+      redirects: !noRedirects,
+      ...(yield* credentialsOf(setup)),
+      body: yield* bodyOf(setup),
+      trustOrigins: yield* Either.all(trustOrigin.map((origin) => urlOf(setup, "trustOrigin", origin))),
+      statuses: { ...meaning(retryStatus, "retryable"), ...meaning(acceptStatus, "reading") },
+      secrets: Object.fromEntries([...setup.variables.used].map(([name, value]) => [name, Redacted.make(value)]))
+    }
+  })

@@ -1,0 +1,296 @@
+import { Environment } from "@marcbachmann/cel-js"
+import * as Either from "effect/Either"
+import fc from "fast-check"
+import { describe, expect, it } from "vitest"
+import { compile, notJson } from "../../src/app/expression/expression.js"
+import { parseJson } from "../../src/internal/http/body/json.js"
+
+const variables = ["status", "headers", "text", "body", "item", "cursor"]
+const json = `{
+  "state": "done", "done": 1, "total": 3, "zero": 0, "half": 0.5, "nothing": null, "ok": true, "id": 12345678901,
+  "big": 9007199254740993, "huge": 123456789012345678901234567890, "edge": 9007199254740991, "wide": 1e21, "tiny": 1e-7,
+  "list": [1, 2.5, "x", null], "jobs": [{ "id": 1, "state": "done" }, { "id": 2 }], "names": ["a", "b"],
+  "odd": { "constructor": "c", "__proto__": { "x": 1 }, "toString": 2 }, "at": "2026-01-01T10:00:00.123456+00:00"
+}`
+const scopeOf = (text, status = 204) => ({
+  status,
+  headers: { etag: "v1", "x-count": "7" },
+  text,
+  body: Either.getOrElse(parseJson(text), () => notJson)
+})
+const run = (source, scope = scopeOf(json), expected = undefined) =>
+  Either.getOrThrowWith(compile(source, variables, expected), (message) => new Error(message)).evaluate(scope)
+const refusal = (source, expected = undefined) => Either.getOrThrow(Either.flip(compile(source, variables, expected)))
+
+describe("values", () => {
+  it.each([
+    'body.state == "done" && body.state in ["failed", "done"] && body.state != null',
+    "body.done == 1 && body.done == 1.0 && 1 == 1.0 && 1u == 1 && body.done in [1, 2.5] && [1, 2] == [1.0, 2.0]",
+    "body.done / body.total < 0.5 && body.half * 2 == 1 && body.total % 2 == 1 && 5.5 % 2 == 1.5 && -body.done == -1",
+    "status / 100 == 2 && type(status) == int && status == 204.0 && status + 0.5 > 204",
+    "body.big == 9007199254740993 && body.big != 9007199254740992 && body.big > 9007199254740992.0",
+    "body.huge == 123456789012345678901234567890 && body.huge + body.done > body.huge && body.huge % 10 == 0",
+    'body.state != 1 && body.list != "x" && body.odd != [] && body.nothing == null && !(body.nothing in ["a"])',
+    'body.jobs[0] == {"state": "done", "id": 1} && body.jobs[0] != body.jobs[1] && "id" in body.jobs[1]',
+    "has(body.nothing) && !has(body.nope) && !has(body.nothing.x) && has(body.jobs[0].id) && !has(body.?a.b)",
+    'body.?state == "done" && body.?nope == optional.none() && body.?done == optional.of(1) && !body.?a.b.hasValue()',
+    'body.jobs.exists(j, j.state == "done") && !body.jobs.all(j, j.id == 1) && body.jobs.exists_one(j, j.id > 1)',
+    'body.odd.constructor == "c" && body.odd["__proto__"].x == 1 && size(body.odd) == 3 && type(body.odd) == map',
+    '!has(body.constructor) && !("toString" in body) && body.odd == body.odd && [body.odd].all(o, o.toString == 2)',
+    'text.contains("state") && body.state.matches("(?i)^DO") && body.state.upperAscii().startsWith("DO")',
+    'headers.etag == "v1" && int(headers["x-count"]) > 5 && "etag" in headers',
+    'timestamp(body.at) > timestamp("2026-01-01T10:00:00Z") && duration("1m") == duration("60s")',
+    "body.nope || true",
+    "!(body.state > 1 && false)"
+  ])("%s", (source) => expect(run(source)).toEqual({ _tag: "Value", value: true }))
+
+  it.each([
+    ["body.done * 100 / body.total", 100 / 3],
+    ["7 / 2", 3],
+    ["body.ok ? 1 : 2.5", 1],
+    ["body.list[body.done]", 2.5],
+    ["body.state.substring(body.done, body.total)", "on"],
+    ["string(body.id)", "12345678901"],
+    ["string(body.wide)", "1000000000000000000000"],
+    ["string(body.tiny)", "0.0000001"],
+    ['"/jobs/" + string(body.huge)', "/jobs/123456789012345678901234567890"],
+    ["body.big + 1", 9007199254740994n],
+    ["body.edge + 2", 9007199254740993n],
+    ["body.big - body.edge", 2],
+    ['int("123456789012345678901234567890")', 123456789012345678901234567890n],
+    ["[int(body.half), double(body.half), double(3)]", [0, 0.5, 3]],
+    ["body.nothing", null],
+    ["body.?nope.orValue(0.5)", 0.5],
+    ["body.?nope.or(body.?done).value()", 1],
+    ["body.list[?9].orValue(body.?jobs[0].id)", 1],
+    ['{"n": size(body.list), 1: [1, 2.5]}', { n: 4, 1: [1, 2.5] }],
+    ["body.jobs.map(j, j.id * 2)", [2, 4]],
+    ["body.jobs.map(j, has(j.state), j.id)", [1]],
+    ["body.jobs.filter(body, body.id > 1)", [{ id: 2 }]],
+    [
+      "[1, 2].map(x, [10, 20].map(y, x + y) + [x].map(x, -x))",
+      [
+        [11, 21, -1],
+        [12, 22, -2]
+      ]
+    ],
+    ["cel.bind(n, body.total, n * n)", 9],
+    ['body.names.join("-").replace("-", "$&").split("&")', ["a$", "b"]],
+    ['"aaa".replace("a", "b", 2).reverse() + "é😀".charAt(1)', "abb😀"],
+    ['duration("1m30.5s")', 90.5],
+    ['timestamp(body.at) - timestamp("2026-01-01T09:59:00Z")', 60.123],
+    [
+      "[timestamp(body.total), string(timestamp(0)), int(timestamp(5))]",
+      ["1970-01-01T00:00:03.000Z", "1970-01-01T00:00:00Z", 5]
+    ],
+    ['[type(body.state), b"hi"]', ["string", "aGk="]]
+  ])("%s", (source, value) => expect(run(source)).toEqual({ _tag: "Value", value }))
+
+  it("gives any body back as it came", () => {
+    const check = (value) => {
+      const scope = scopeOf(JSON.stringify(value))
+      expect(run("body", scope)).toEqual({ _tag: "Value", value: scope.body })
+      expect(run("body == item", { ...scope, item: scopeOf(scope.text).body })).toEqual({ _tag: "Value", value: true })
+    }
+    check(JSON.parse('{"__proto__":{"constructor":null}}'))
+    fc.assert(fc.property(fc.jsonValue(), check), { seed: 1 })
+  })
+})
+
+describe("no value", () => {
+  it.each([
+    ['body.nope == "x"', "body.nope"],
+    ["body.nope.deeper", "body.nope"],
+    ["body.list[4]", "body.list[4]"],
+    ["body.list[-1]", "body.list[-1]"],
+    ["body.nothing.url", "body.nothing.url"],
+    ["body.state.url", "body.state.url"],
+    ["body.constructor", "body.constructor"],
+    ["body.names.length", "body.names.length"],
+    ['headers["x-nope"]', 'headers["x-nope"]'],
+    ["body.state.substring(9)", "body.state.substring(9)"],
+    ["body.?nope", "body.?nope"],
+    ["body.?nope > 1", "body.?nope"],
+    ["item.id", "item"],
+    ["body.zero / body.zero", "body.zero / body.zero"],
+    ['body.jobs.all(j, j.state == "done")', "j.state"],
+    ["body.state > 1 || body.nope", "body.nope"],
+    ["null > 3", "null"],
+    ["(body.done - 1) / body.zero", "(body.done - 1) / body.zero"],
+    ...[
+      "_ > 3",
+      "1 + _",
+      "-_",
+      "!_",
+      "size(_)",
+      "string(_)",
+      "int(_)",
+      '_.startsWith("a")',
+      "text.contains(_)",
+      "1 in _",
+      "_ in body",
+      "_.all(x, x)",
+      "_.map(x, x)",
+      "_ && true",
+      "false || _",
+      "_ ? 1 : 2",
+      "body.list[_]",
+      "[1].exists(x, _)"
+    ].map((source) => [source.replace("_", "body.nothing"), "body.nothing"])
+  ])("%s is missing", (source, what) => expect(run(source)).toEqual({ _tag: "Missing", what }))
+
+  it.each([
+    ["body.state > 3", "there is no string > number, in body.state > 3"],
+    ["body.done.startsWith('1')", "there is no number.startsWith(string)"],
+    ["int(body.state)", '"done" is not an integer'],
+    ["status / 0", "division by zero"],
+    ["body.list[body.half]", "whole number"],
+    ["body.state.substring(body.half)", "whole number"],
+    ["body.state && true", "must be true or false"],
+    ["body.done.all(x, x)", "must be a list or a map"],
+    ["timestamp(body.state)", "ISO 8601"],
+    ["timestamp(body.wide) > timestamp(0)", "timestamp"],
+    ["text.matches(body.state + '(')", "regular expression"]
+  ])("%s is an error", (source, message) =>
+    expect(run(source)).toEqual({ _tag: "Error", message: expect.stringContaining(message) })
+  )
+
+  it("needs JSON only when the body matters", () => {
+    const page = scopeOf("<html>", 404)
+    expect(run('status == 404 || body.state == "x"', page)).toEqual({ _tag: "Value", value: true })
+    expect(run('body.state == "x" || status == 404', page)).toEqual({ _tag: "Value", value: true })
+    expect(run("body.ok && status == 200", page)).toEqual({ _tag: "Value", value: false })
+    for (const source of ["body == null", "has(body.a)", "body.?a.orValue(1)", "headers.nope == '' || body.ok"]) {
+      expect(run(source, page)).toEqual({ _tag: "NotJson" })
+    }
+  })
+
+  it("reads no variable that it does not need", () => {
+    const unread = { get: () => expect.unreachable() }
+    const scope = Object.defineProperties({ status: 200, headers: {} }, { text: unread, body: unread })
+    expect(run("status == 200 || body.ok", scope)).toEqual({ _tag: "Value", value: true })
+  })
+
+  it("holds a condition to booleans", () => {
+    expect(run("body.ok", undefined, "bool")).toEqual({ _tag: "Value", value: true })
+    expect(run("body.nothing", undefined, "bool")).toEqual({ _tag: "Missing", what: "body.nothing" })
+    expect(run("body.state", undefined, "bool")).toMatchObject({ _tag: "Error" })
+    for (const source of [
+      "status",
+      '"done"',
+      "body.a + body.b",
+      "size(body)",
+      "headers.etag",
+      "body.ok ? 1 : 2",
+      "null"
+    ]) {
+      expect(refusal(source, "bool")).toContain("must be true or false")
+    }
+  })
+
+  it("escapes a server's text in a message", () => {
+    expect(run("int(body)", scopeOf('"\\u001b[2J\\nx"')).message).toBe('"\\u001b[2J x" is not an integer, in int(body)')
+  })
+
+  it.each([
+    ["loops", `${"[0,1,2,3,4,5,6,7,8,9].exists(x, ".repeat(12)}false${")".repeat(12)}`],
+    ["lists", `[[1]]${".map(x, x + x)".repeat(60)}`],
+    ["strings", `["a"]${".map(x, x + x)".repeat(60)}`],
+    ["shared parts", `[1]${".map(x, [x, x])".repeat(60)}`],
+    ["integers", `[9]${".map(x, x * x)".repeat(60)}`]
+  ])("stops exponential %s", (_, source) => expect(run(source).message).toMatch(/steps|overflow/), 30_000)
+})
+
+describe("refusals", () => {
+  it.each([
+    ['body.state = "done"', "compare with =="],
+    ['body.state === "done"', "compare with == or !="],
+    ["body.state == done", '"done" in quotes'],
+    ["body.state == “done”", "straight quotes"],
+    ['state == "done"', "body.state"],
+    ["bdoy.ok", "did you mean body"],
+    ["body.ok == True", "did you mean true"],
+    ["body.a and body.b", "&&"],
+    [".state", "body.state"],
+    ["body?.a", "body.?name"],
+    ["headers.content-type", 'headers["content-type"]'],
+    ["headers.ETag", 'headers["etag"]'],
+    ["text.length > 1", "size(x)"],
+    ['text.startswith("a")', "did you mean .startsWith()"],
+    ["frobnicate(1)", "unknown function frobnicate()"],
+    ["text.contains()", "there is no string.contains()"],
+    ['status == "200"', "compares a number with a string"],
+    ['headers["x-count"] > 5', "there is no string > number"],
+    ["has(body)", "has(body.error)"],
+    ["body.a ==", "syntax error at character 10"],
+    [" ", "empty"],
+    ["1 + ".repeat(2000), "longer than 4096"],
+    [`${"(".repeat(200)}1${")".repeat(200)}`, "maxDepth"],
+    [`${"!".repeat(4000)}true`, "maxAstNodes"]
+  ])("case %#", (source, hint) => {
+    expect(refusal(source)).toContain(hint)
+    expect(refusal(source)).not.toContain("\n")
+  })
+
+  it("knows only the variables that it is given", () => {
+    expect(compile("item.id", ["body"])).toEqual(Either.left(expect.stringContaining("unknown variable item")))
+  })
+})
+
+describe("fuzzing", () => {
+  const grammar = (atoms, forms) =>
+    fc.letrec((tie) => ({
+      term: fc.oneof(
+        { maxDepth: 3 },
+        fc.constantFrom(...atoms),
+        fc
+          .tuple(fc.constantFrom(...forms), tie("term"), tie("term"), tie("term"))
+          .map(([form, ...terms]) => `(${form.replace(/[ABC]\b/g, (hole) => terms["ABC".indexOf(hole)])})`)
+      )
+    })).term
+  const binary = ["+", "-", "*", "/", "%", "==", "!=", "<", ">=", "in", "&&", "||"].map((op) => `A ${op} B`)
+  const forms = [
+    ...binary,
+    "!A",
+    "-A",
+    "A ? B : C",
+    "[A, B]",
+    "A[B]",
+    "size(A)",
+    "string(A)",
+    "int(A)",
+    "A.contains(B)"
+  ]
+  const macros = ["A.exists(x, x == B)", "A.all(x, x > B)", "A.map(x, [x, B])", "A.filter(x, x != B)"]
+
+  it("agrees with cel-js wherever that has a value", () => {
+    const reference = new Environment({ homogeneousAggregateLiterals: false })
+    const plain = (value) =>
+      Array.isArray(value) ? value.map(plain) : typeof value === "bigint" ? Number(value) : value
+    const atoms = ["0", "1", "7", "2.5", '"a"', '"12"', "true", "false", "[1, 7]", '["a"]']
+    let compared = 0
+    const check = (source) => {
+      const theirs = Either.try(() => plain(reference.evaluate(source)))
+      if (Either.isLeft(theirs) || (/\/|%/.test(source) && !Number.isFinite(theirs.right))) return
+      const ours = compile(source, [])
+      if (Either.isLeft(ours)) return
+      compared++
+      expect(ours.right.evaluate(scopeOf(""))).toEqual({ _tag: "Value", value: theirs.right })
+    }
+    fc.assert(fc.property(grammar(atoms, [...forms, ...macros]), check), { seed: 2, numRuns: 3000 })
+    expect(compared).toBeGreaterThan(500)
+  })
+
+  it("meets any expression and any body without a fault of its own", () => {
+    const atoms = ["body", "body.a", "body.?a", "body[0]", "status", "text", "headers", "null", "1", "0.5", '"a"']
+    const more = ["{A: B}", "A.a", "A.?a", "A.orValue(B)", "type(A)", "timestamp(A)", "A.join(B)", "A.substring(B)"]
+    const bodies = fc.oneof(fc.jsonValue(), fc.record({ a: fc.jsonValue(), constructor: fc.jsonValue() }))
+    const check = (source, body) => {
+      const outcome = Either.map(compile(source, variables), (it) => it.evaluate(scopeOf(JSON.stringify(body))))
+      const message = Either.isLeft(outcome) ? outcome.left : (outcome.right.message ?? "")
+      expect(message).not.toMatch(/\n|Cannot (read|convert|mix)|is not a function|Unsupported|\[object/)
+    }
+    const sources = fc.oneof(grammar(atoms, [...forms, ...macros, ...more]), fc.fullUnicodeString())
+    fc.assert(fc.property(sources, bodies, check), { seed: 3, numRuns: 2000 })
+  })
+})

@@ -5,6 +5,7 @@ import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import type { Store } from "./Checkpoint.js"
 import { toCount } from "./internal/time.js"
+import type { PollError } from "./PollError.js"
 import * as Poller from "./Poller.js"
 import type { Probe } from "./Probe.js"
 
@@ -30,11 +31,19 @@ export interface Paging<A, Item> {
  * const page = Probe.fromEffect(({ cursor }) => rowsAfter(Number(cursor)))
  * const rows = Feed.watch(page, { items: (rows) => rows, cursor: (rows) => rows.at(-1)?.id.toString(), start: "0" })
  */
-export const watch = <A, Item, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
+export function watch<A, Item, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
+  probe: Probe<A, E, R>,
+  options: Paging<NoInfer<A>, Item> & Poller.Options<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4> & Poller.Judged<NoInfer<A>>
+): Stream.Stream<Item, PollError<E, A>, R | R1 | R2 | R3 | R4>
+export function watch<A, Item, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
   probe: Probe<A, E, R>,
   options: Paging<NoInfer<A>, Item> & Poller.Options<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4>
-): Stream.Stream<Item, Poller.WatchError<E, A>, R | R1 | R2 | R3 | R4> =>
-  Stream.suspend(() => {
+): Stream.Stream<Item, Poller.WatchError<E, A>, R | R1 | R2 | R3 | R4>
+export function watch<A, Item, E, R>(
+  probe: Probe<A, E, R>,
+  options: Paging<A, Item> & Poller.Options<A, E, R, R, R, R>
+): Stream.Stream<Item, PollError<E, A>, R> {
+  return Stream.suspend(() => {
     const { id, store } = options
     const remember = toCount("remember", options.remember ?? 10_000, 0)
     let seen = new Set<string>()
@@ -79,3 +88,4 @@ export const watch = <A, Item, E, R, R1 = never, R2 = never, R3 = never, R4 = ne
       Stream.mapConcatChunk((observed) => (observed._tag === "Reading" ? handOver() : Chunk.empty()))
     )
   })
+}

@@ -55,8 +55,6 @@ export interface Options<A, E = unknown, R1 = never, R2 = never, R3 = never, R4 
   readonly onEvent?: ((event: Event.Event<A, E>) => Effect.Effect<void, never, R4>) | undefined
   /** Names the poll in logs and spans. */
   readonly name?: string | undefined
-  /** @internal A watch ends normally, with this outcome, once such a reading has been taken. */
-  readonly ends?: ((value: A) => "done" | "rejected" | undefined) | undefined
 }
 
 /** How to poll until a condition holds. */
@@ -66,6 +64,15 @@ export interface UntilOptions<A, E = unknown, R1 = never, R2 = never, R3 = never
   readonly failWhen?: ((value: A) => boolean) | undefined
   /** The condition must hold on every attempt for this long. A miss or a failure starts it again. */
   readonly hold?: Duration.DurationInput | undefined
+}
+
+/** What a reading means for its poll. */
+export type Verdict = "continue" | "done" | "rejected"
+
+/** Lets a watch or a feed end before its deadline. */
+export interface Judged<A> {
+  /** Once a reading has been taken, `done` ends the stream, and `rejected` fails it with `Rejected`. */
+  readonly verdict: (value: A) => Verdict
 }
 
 /** A poll's result, with what it took. */
@@ -178,12 +185,21 @@ export type WatchError<E = never, A = never> = TimedOut<E, A> | Exhausted<E, A> 
  * const heat = Poller.watch(Probe.fromEffect(Effect.succeed(21.5)), { timeout: "1 hour" })
  * const logged = Stream.runForEach(heat, (seen) => Effect.log(seen._tag === "Reading" ? seen.value : seen.error.message))
  */
-export const watch = <A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
+export function watch<A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
   probe: Probe<A, E, R>,
-  options: Options<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4> = {}
-): Stream.Stream<Event.Reading<A> | Event.Failure<E>, WatchError<E, A>, R | R1 | R2 | R3 | R4> =>
-  observe(
+  options: Options<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4> & Judged<NoInfer<A>>
+): Stream.Stream<Event.Reading<A> | Event.Failure<E>, PollError<E, A>, R | R1 | R2 | R3 | R4>
+export function watch<A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
+  probe: Probe<A, E, R>,
+  options?: Options<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4>
+): Stream.Stream<Event.Reading<A> | Event.Failure<E>, WatchError<E, A>, R | R1 | R2 | R3 | R4>
+export function watch<A, E, R>(
+  probe: Probe<A, E, R>,
+  options: Options<A, E, R, R, R, R> & Partial<Judged<A>> = {}
+): Stream.Stream<Event.Reading<A> | Event.Failure<E>, PollError<E, A>, R> {
+  return observe(
     probe,
-    Effect.suspend(() => Loop.open(settingsOf<A, E, R1 | R2 | R3 | R4>(options, defaults, false))),
-    options.ends
+    Effect.suspend(() => Loop.open(settingsOf<A, E, R>(options, defaults, false))),
+    options.verdict
   )
+}

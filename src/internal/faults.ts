@@ -1,5 +1,5 @@
 /** Failures that the command recognises, to name the flag that would help. */
-import { Fatal } from "../PollError.js"
+import { Fatal } from "./errors.js"
 
 /** How the message ends when a submit failed in a way that leaves its fate unknown. */
 export const unsure = "the job may have been submitted"

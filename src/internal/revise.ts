@@ -1,5 +1,5 @@
 import type * as Duration from "effect/Duration"
-import { Fatal, Retryable } from "../PollError.js"
+import { Fatal, Retryable } from "./errors.js"
 
 interface Changes {
   readonly message?: string

@@ -1,2 +1,12 @@
 /** `Poller` as users get it, without the parts that only `Operation` builds on. */
-export { type Done, type Options, run, type UntilOptions, until, type WatchError, watch } from "../Poller.js"
+export {
+  type Done,
+  type Judged,
+  type Options,
+  run,
+  type UntilOptions,
+  until,
+  type Verdict,
+  type WatchError,
+  watch
+} from "../Poller.js"

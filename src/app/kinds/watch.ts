@@ -3,17 +3,13 @@ import { createHash } from "node:crypto"
 import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
-import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import type { Event, Reading } from "../../Event.js"
 import * as Feed from "../../Feed.js"
 import type { Answer } from "../../internal/http/Answer.js"
 import { stringifyJson } from "../../internal/http/body/json.js"
 import type { HttpFailure } from "../../internal/http/HttpError.js"
 import type { Status } from "../../internal/http/job/jobHandle.js"
 import { revise } from "../../internal/revise.js"
-import { plural } from "../../internal/text.js"
-import { Rejected } from "../../PollError.js"
 import * as Poller from "../../Poller.js"
 import type { Probe } from "../../Probe.js"
 import type { Options } from "../config/optionTable.js"
@@ -68,7 +64,7 @@ const readings =
   (pages: Pages, print: Printer, changes = false): Watch =>
   (options) => {
     let last: Answer | undefined
-    return Stream.runForEach(Poller.watch(pages, options), (seen) => {
+    return Stream.runForEach(Poller.watch(pages, { ...options, verdict }), (seen) => {
       if (seen._tag === "Failure") return Effect.void
       const isOld = changes && last && same(last, seen.value.answer)
       last = seen.value.answer
@@ -81,6 +77,7 @@ const items =
   (options) => {
     const feed = Feed.watch(pages, {
       ...options,
+      verdict,
       items: (page) => page.items,
       id: id === undefined ? undefined : (item) => item.id,
       start: cursor === undefined ? undefined : startCursor
@@ -88,28 +85,10 @@ const items =
     return Stream.runForEach(feed, ({ item }) => print.item(item))
   }
 
-const endings = { pending: undefined, done: "done", failed: "rejected" } as const
+const verdicts = { pending: "continue", done: "done", failed: "rejected" } as const
 
 /** `--until` ends a watch early and `--fail-if` rejects it, once that reading or its items are out. */
-const judged = (watch: Watch, options: Poller.Options<Status>): Effect.Effect<void, Ending, HttpClient> => {
-  let last: Reading<Status> | undefined
-  const onEvent = (event: Event<Status>): Effect.Effect<void> => {
-    if (event._tag === "Reading") last = event
-    return options.onEvent?.(event) ?? Effect.void
-  }
-  return Effect.flatMap(watch({ ...options, onEvent, ends: ({ state }) => endings[state] }), () => {
-    if (last?.value.state !== "failed") return Effect.void
-    const { value, attempts, retries, elapsed } = last
-    return new Rejected({
-      message: `Rejected after ${plural(attempts, "attempt")}; last reading: ${value.answer}`,
-      attempts,
-      retries,
-      elapsed,
-      lastReading: Option.some(value),
-      lastFailure: Option.none()
-    })
-  })
-}
+const verdict = ({ state }: Status): Poller.Verdict => verdicts[state]
 
 export const watch: MakeRunners = (setup, rules) =>
   Effect.gen(function* () {
@@ -120,10 +99,7 @@ export const watch: MakeRunners = (setup, rules) =>
       identity: [target, request.method, request.body, options.items, options.id, options.cursor, options.nextUrl],
       run: (timing, print) => {
         const pages = pagesOf(sourceOf(setup, target, request, rules), rules, options.startCursor)
-        return judged(
-          rules.has("items") ? items(pages, print, options) : readings(pages, print, options.changes),
-          timing
-        )
+        return (rules.has("items") ? items(pages, print, options) : readings(pages, print, options.changes))(timing)
       }
     }))
   })

@@ -2,7 +2,7 @@ import * as Cause from "effect/Cause"
 import type * as Duration from "effect/Duration"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
-import { Fatal, Retryable } from "../../PollError.js"
+import { Fatal, Retryable } from "../errors.js"
 import { toCount, toMillis } from "../time.js"
 
 /** A token bucket: at most `burst + limit × t / per` requests start in any time `t`. */

@@ -1,6 +1,6 @@
 import * as Data from "effect/Data"
 import * as Either from "effect/Either"
-import { Fatal, Retryable } from "../../PollError.js"
+import { Fatal, Retryable } from "../errors.js"
 import type { Answer } from "./Answer.js"
 import { maxDepth } from "./body/json.js"
 

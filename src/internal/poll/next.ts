@@ -1,4 +1,4 @@
-import type { Sleep } from "../../Event.js"
+import type { Sleep } from "../events.js"
 import type { Progress } from "./state.js"
 
 /** The last call comes this long before the deadline. */

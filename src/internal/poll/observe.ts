@@ -3,11 +3,11 @@ import * as Either from "effect/Either"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import type * as Event from "../../Event.js"
-import { type Fatal, TimedOut } from "../../PollError.js"
-import type { Probe, Reading } from "../../Probe.js"
+import { type Fatal, type PollError, Rejected, TimedOut } from "../errors.js"
+import type * as Event from "../events.js"
+import type { Probe, Reading } from "../probing.js"
 import { timeoutAt } from "../time.js"
-import type { Loop, Stop } from "./loop.js"
+import type { Loop } from "./loop.js"
 import { outcomeOf } from "./outcome.js"
 
 type Observed<A, E> = Either.Either<Reading<A>, Event.Failure<E>>
@@ -28,8 +28,8 @@ const pull = Effect.fnUntraced(function* <A, E, R, R2>(
 export const observe = <A, E, R, R2>(
   probe: Probe<A, E, R>,
   open: Effect.Effect<Loop<A, E, R2>, Fatal, R2>,
-  ends?: (value: A) => Event.Outcome | undefined
-): Stream.Stream<Event.Reading<A> | Event.Failure<E>, Stop<E, A>, R | R2> =>
+  verdict?: (value: A) => "continue" | "done" | "rejected"
+): Stream.Stream<Event.Reading<A> | Event.Failure<E>, PollError<E, A>, R | R2> =>
   Stream.suspend(() => {
     // A consumer that stops or fails has not acknowledged its last element.
     let outcome: Event.Outcome = "interrupted"
@@ -37,11 +37,13 @@ export const observe = <A, E, R, R2>(
     return Stream.flatMap(opened, (loop) =>
       Stream.unfoldEffect(undefined, (last: Observed<A, E> | undefined) => {
         const reading = last && Either.getOrUndefined(last)
-        const ending = reading && ends?.(reading.value)
-        if (ending) {
+        const ending = reading && verdict?.(reading.value)
+        if (ending && ending !== "continue") {
           outcome = ending
           loop.progress.cursor = reading.cursor ?? loop.progress.cursor
-          return Effect.succeedNone
+          return ending === "done"
+            ? Effect.succeedNone
+            : Effect.fail<PollError<E, A>>(new Rejected(loop.report("Rejected")))
         }
         return Effect.flatMap(Effect.exit(pull(loop, probe, last)), (exit) => {
           if (Exit.isFailure(exit) || Option.isNone(exit.value)) outcome = outcomeOf(exit)

@@ -1,8 +1,8 @@
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
-import type * as Event from "../../Event.js"
-import type { PollError } from "../../PollError.js"
+import type { PollError } from "../errors.js"
+import type * as Event from "../events.js"
 
 const outcomes = { Rejected: "rejected", Fatal: "fatal", Exhausted: "exhausted", TimedOut: "timeout" } as const
 

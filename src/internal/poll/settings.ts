@@ -1,8 +1,8 @@
 import type * as Cause from "effect/Cause"
 import type * as Duration from "effect/Duration"
 import type * as Schedule from "effect/Schedule"
-import type { Retryable } from "../../PollError.js"
 import type { Options } from "../../Poller.js"
+import type { Retryable } from "../errors.js"
 import { toCount, toMillis } from "../time.js"
 
 export type Retry<E> = Retryable<E | Cause.TimeoutException>

@@ -10,7 +10,7 @@ import * as Metric from "effect/Metric"
 import * as MetricBoundaries from "effect/MetricBoundaries"
 import * as MetricLabel from "effect/MetricLabel"
 import type * as Tracer from "effect/Tracer"
-import type { Event } from "../../Event.js"
+import type { Event } from "../events.js"
 import { formatMillis } from "../time.js"
 
 const counter = (name: string, description: string): Metric.Metric.Counter<number> =>

@@ -41,9 +41,9 @@ export const progress: Effect.Effect<(task: Task, title: string) => Listener | u
   function* () {
     const showing = yield* Showing
     if (showing === "none") return () => undefined
-    if (showing !== "live") return (task, title) => changes(task, title, showing === "every")
+    if (showing !== "live") return (task: Task, title: string): Listener => changes(task, title, showing === "every")
     const add = yield* (yield* Effect.promise(() => import("./liveLines.js"))).board
-    return (task, title) => {
+    return (task: Task, title: string): Listener => {
       const hear = add(task, title)
       return (event) => Effect.sync(() => hear(event))
     }

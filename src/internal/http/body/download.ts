@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Sink from "effect/Sink"
 import * as Stream from "effect/Stream"
-import type { Fatal } from "../../../PollError.js"
+import type { Fatal } from "../../errors.js"
 import { concat } from "./bytes.js"
 
 /** Takes a result's bytes. It is run afresh for each try, and the last run that ends is the result. */

@@ -1,7 +1,7 @@
 /** What a failed request means for a poll, whichever `HttpClient` made it. */
 import type * as HttpClientError from "@effect/platform/HttpClientError"
 import * as Predicate from "effect/Predicate"
-import { Fatal, Retryable } from "../../../PollError.js"
+import { Fatal, Retryable } from "../../errors.js"
 import { snippet } from "../../text.js"
 import { HttpError } from "../HttpError.js"
 

@@ -1,5 +1,5 @@
 /** The status table: what an answer's status means for a poll. */
-import { Fatal, Retryable } from "../../../PollError.js"
+import { Fatal, Retryable } from "../../errors.js"
 import type { Answer, Headers } from "../Answer.js"
 import { HttpError, type HttpFailure } from "../HttpError.js"
 import { floorOf, isRefusal } from "./hints.js"

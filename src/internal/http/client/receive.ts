@@ -2,7 +2,7 @@
 import type * as HttpClientError from "@effect/platform/HttpClientError"
 import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
 import * as Effect from "effect/Effect"
-import type { Fatal } from "../../../PollError.js"
+import type { Fatal } from "../../errors.js"
 import { revise } from "../../revise.js"
 import { Answer } from "../Answer.js"
 import { bytesUpTo, discard } from "../body/bytes.js"

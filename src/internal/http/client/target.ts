@@ -2,7 +2,7 @@
 import * as Either from "effect/Either"
 import * as Redacted from "effect/Redacted"
 import type { Auth } from "../../../Auth.js"
-import type { Fatal } from "../../../PollError.js"
+import type { Fatal } from "../../errors.js"
 import { parseJson } from "../body/json.js"
 import type { Meaning } from "../classify/statusTable.js"
 import { fatal, type HttpError } from "../HttpError.js"

@@ -1,0 +1,14 @@
+/** The library's defaults. The command and the service read them here too, so that each stands once. */
+export const defaults = {
+  interval: "5 seconds",
+  backoff: "1 second",
+  maxBackoff: "60 seconds",
+  timeout: "10 minutes",
+  attemptTimeout: "30 seconds",
+  /** Bytes in a body, a file or a command's output. */
+  maxBody: 16_000_000,
+  /** Requests that a learned pace spends on an average run. */
+  budget: 10,
+  /** Requests in flight to one origin. */
+  concurrency: 64
+} as const

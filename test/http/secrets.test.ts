@@ -4,6 +4,8 @@ import { Cause, Effect, Logger, LogLevel, Metric, Redacted, Schema, Tracer } fro
 import { Auth, HttpProbe, Poller, Push } from "effect-poller"
 import { Transport } from "effect-poller/node"
 import { describe, expect, it } from "vitest"
+import { marksCredential, Secrets } from "../../src/internal/http/secrets.js"
+import { anySpelling, urlSpellings } from "../../src/internal/http/spellings.js"
 import { brisk, connect } from "../support/http.js"
 import { reply, reset, serve } from "../support/server.js"
 
@@ -96,5 +98,44 @@ describe("an answer", () => {
   it("masks every query value in an error page's data", async () => {
     const answer = await answered("no page last", "page=last", { statuses: { 400: "reading" } }, 400)
     expect(answer.mask(answer.text)).toBe("no page ***")
+  })
+
+  it("leaves a header or a query value that is no credential in the data", async () => {
+    const headers = { "X-Tenant": "acme-corp", "X-Group": "payments team", "X-Upstream": "Bearer t0ken" }
+    const answer = await answered("acme-corp team octocat t0ken", "assignee=octocat", { headers })
+    expect([answer.mask(answer.text), `${answer}`]).toEqual(["acme-corp team octocat ***", "200: *** *** *** ***"])
+  })
+
+  it("shows the version that a 400 complains of", async () => {
+    const error = await answered("2024-01-01 is unknown: use 2024-01-01-preview", "api-version=2024-01-01", {}, 400)
+    expect(error.message).toBe("400 Bad Request: 2024-01-01 is unknown: use 2024-01-01-preview")
+  })
+})
+
+it("a name marks a credential by a whole word", () => {
+  const credentials = `apikey APIKey api_key X-Api-Key accessToken access_token authtoken Authorization oauth_verifier sig
+    X-Amz-Signature X-Amz-Credential PGPASSWORD db_pass pwd client_secret Cookie JSESSIONID sessionId code GH_PAT token2`
+  const others =
+    "assignee author design keyword monkey passenger bypass tokenizer secretary credit zip_code path signal"
+  expect(credentials.split(/\s+/).filter((name) => !marksCredential(name))).toEqual([])
+  expect(others.split(" ").filter(marksCredential)).toEqual([])
+})
+
+describe("the spellings of a value", () => {
+  const value = "c2Vj+cm/V0 é😀&'=="
+
+  it.each([
+    ...urlSpellings(value),
+    encodeURI(value),
+    encodeURIComponent(encodeURIComponent(value)),
+    "c2Vj%2bcm\\/V0+\\u00E9\\ud83d\\ude00&amp;&#39;&#x3D;%3D"
+  ])("include %s", (spelt) => expect(`<${spelt}>`.replace(anySpelling([value]), "*")).toBe("<*>"))
+
+  it("are found for a token of any length, and for no value nothing is", () => {
+    const secrets = new Secrets()
+    expect(secrets.all("plain")).toBe("plain")
+    const token = "abc-".repeat(16_000)
+    secrets.addToken(`Bearer ${token}`)
+    expect(secrets.data(`"${token}" abc-`)).toBe('"***" abc-')
   })
 })

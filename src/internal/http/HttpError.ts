@@ -18,6 +18,8 @@ export class HttpError extends Data.TaggedError("HttpError")<{
     | "content"
     | "request"
     | "nothing-to-follow"
+  /** Narrows `reason`: the certificate at fault is the client's own, or the content is a page where a job's status was due. */
+  readonly detail?: "client-certificate" | "html-page" | undefined
   readonly message: string
   /** What the server said, if it said anything. */
   readonly answer?: Answer | undefined

@@ -1,7 +1,9 @@
+/** Keeps what the user sent out of messages, and credentials out of data, when a server echoes them. */
 import * as Either from "effect/Either"
 import * as Encoding from "effect/Encoding"
 import { snippet } from "../text.js"
-import { formEncoded } from "./client/requestParts.js"
+import { anySpelling } from "./spellings.js"
+import { wordsOf } from "./words.js"
 
 /** Shorter values would match ordinary text. */
 const shortest = 4
@@ -9,44 +11,46 @@ const shortest = 4
 /** Refreshed tokens are added for as long as a poll runs, so only this many are kept. */
 const tokensKept = 8
 
-const secretName = /auth|token|key|secret|sig|pass|pwd|cred|cookie|session|jwt|^code$/i
-const plainHeader = /^(accept.*|content-.*|user-agent|host|prefer|cache-control|range|.*version)$/i
+const credentialWord = /^(o?auth([nz]|ori[sz]ation|entication|code)?|sig|pass(code|phrase)?|creds?|pat|bearer)$/
+/** These also end names that are written as one word, such as `apikey`, `PGPASSWORD` and `JSESSIONID`. */
+const credentialEnding =
+  /(token|secret|passw(or)?d|pwd|signature|credential|cookie|session|sess(ion)?id|jwt|(?<!mon|don|tur|[hj]oc|whis|hot)key)s?$/
 
-/** Every way in which a server is likely to echo a value. */
-const spellings = (value: string): ReadonlyArray<string> => {
-  const inForm = formEncoded(value)
-  const inJson = JSON.stringify(value).slice(1, -1)
-  return [...new Set([value, inForm, inForm.replaceAll("+", "%20"), inJson, inJson.replaceAll("/", "\\/")])]
-}
+/** Whether a header, a query parameter or a variable holds a credential, by a whole word of its name. */
+export const marksCredential = (name: string): boolean =>
+  /^code$/i.test(name) || wordsOf(name).some((word) => credentialWord.test(word) || credentialEnding.test(word))
 
-const masked = (text: string, values: ReadonlyArray<string>): string =>
-  values
-    .filter((value) => value.length >= shortest)
-    .flatMap(spellings)
-    .sort((a, b) => b.length - a.length)
-    .reduce((result, value) => result.replaceAll(value, "***"), text)
+const isVersion = (name: string): boolean => /version$/i.test(name)
+const plainHeader = /^(accept.*|content-.*|user-agent|host|prefer|cache-control|range)$/i
+
+const finder = (values: ReadonlyArray<string>): RegExp =>
+  anySpelling(values.filter((value) => value.length >= shortest))
 
 /** What the user sent, so that it can be masked when a server echoes it. */
 export class Secrets {
   readonly #credentials: Array<string> = []
+  /** Values that only might be secret, such as that of `?page=last`. They are masked in messages but left in data. */
   readonly #others: Array<string> = []
   #tokens: ReadonlyArray<string> = []
+  #finders: { readonly data: RegExp; readonly all: RegExp } | undefined
 
-  /** A value that only might be secret, such as `?page=last`, is masked in messages but left in data. */
+  /** A query parameter or a variable. A version is no secret, and a server's complaint about one has to quote it. */
   add(name: string, value: string): void {
-    ;(secretName.test(name) ? this.#credentials : this.#others).push(value)
+    if (isVersion(name)) return
+    this.#keep(marksCredential(name) ? this.#credentials : this.#others, [value])
   }
 
   addHeader(name: string, value: string): void {
-    if (plainHeader.test(name)) return
-    // Any header may be a key, but `X-Debug: true` must not blank out every `true` in a body.
-    const list = secretName.test(name) || value.length > 5 ? this.#credentials : this.#others
-    list.push(value, ...partsOf(name, value))
+    if (plainHeader.test(name) || isVersion(name)) return
+    if (marksCredential(name) || /^bearer \S+$/i.test(value))
+      this.#keep(this.#credentials, [value, ...partsOf(name, value)])
+    else this.#keep(this.#others, [value, ...partsOf(name, value)])
   }
 
   addToken(header: string): void {
     if (this.#tokens[0] === header) return
     this.#tokens = [header, ...this.#tokens.filter((token) => token !== header)].slice(0, tokensKept)
+    this.#finders = undefined
   }
 
   /** A short printable line with every known secret masked. */
@@ -56,16 +60,24 @@ export class Secrets {
 
   /** The whole text, with every known secret masked. */
   all(text: string): string {
-    return masked(text, [...this.#strong(), ...this.#others])
+    return text.replace(this.#find().all, "***")
   }
 
   /** The whole text, with only credentials masked. */
   data(text: string): string {
-    return masked(text, this.#strong())
+    return text.replace(this.#find().data, "***")
   }
 
-  #strong(): ReadonlyArray<string> {
-    return [...this.#credentials, ...this.#tokens.flatMap((token) => partsOf("authorization", token))]
+  #keep(list: Array<string>, values: ReadonlyArray<string>): void {
+    list.push(...values)
+    this.#finders = undefined
+  }
+
+  #find(): { readonly data: RegExp; readonly all: RegExp } {
+    if (this.#finders) return this.#finders
+    const credentials = [...this.#credentials, ...this.#tokens.flatMap((token) => partsOf("authorization", token))]
+    this.#finders = { data: finder(credentials), all: finder([...credentials, ...this.#others]) }
+    return this.#finders
   }
 }
 

@@ -30,10 +30,11 @@ export class Known extends Error {
   }
 }
 
-type Verdict = Pick<Known, "kind" | "reason" | "message">
+type Verdict = Pick<Known, "kind" | "reason" | "message"> & Pick<HttpError, "detail">
 
 const network = (message: string): Verdict => ({ kind: "retryable", reason: "network", message })
 const certificate = (message: string): Verdict => ({ kind: "fatal", reason: "certificate", message })
+const clientCertificate = (message: string): Verdict => ({ ...certificate(message), detail: "client-certificate" })
 const invalid = (message: string): Verdict => ({ kind: "fatal", reason: "request", message })
 
 const cutOff = network("the body was cut off")
@@ -54,10 +55,13 @@ const rules: ReadonlyArray<readonly [RegExp, Verdict]> = [
   [/^(UND_ERR_HEADERS|HPE_HEADER)_OVERFLOW$/, network("the answer's headers are too large")],
   [/^HPE_|^HTTPParserError$|^ERR_HTTP2_ERROR$/, network("the answer is not valid HTTP")],
   [/^Z_|^ERR_(BROTLI|_ERROR)_/, { kind: "retryable", reason: "encoding", message: "the body's compression is broken" }],
-  [/ALERT_CERTIFICATE_REQUIRED/, certificate("the server demands a client certificate")],
-  [/ALERT_(\w*CERTIFICATE|UNKNOWN_CA|ACCESS_DENIED)/, certificate("the server refused the client certificate")],
+  [/ALERT_CERTIFICATE_REQUIRED/, clientCertificate("the server demands a client certificate")],
+  [/ALERT_(\w*CERTIFICATE|UNKNOWN_CA|ACCESS_DENIED)/, clientCertificate("the server refused the client certificate")],
   // Before TLS 1.3, this alert is all that a server says of a missing client certificate.
-  [/ALERT_HANDSHAKE_FAILURE/, certificate("the server refused the TLS handshake, and may want a client certificate")],
+  [
+    /ALERT_HANDSHAKE_FAILURE/,
+    clientCertificate("the server refused the TLS handshake, and may want a client certificate")
+  ],
   [/^CERT_HAS_EXPIRED$/, certificate("the certificate has expired")],
   [/^CERT_NOT_YET_VALID$/, certificate("the certificate is not valid yet")],
   [/^ERR_TLS_CERT_ALTNAME_|^HOSTNAME_MISMATCH$/, certificate("the certificate is for another host name")],
@@ -133,9 +137,9 @@ const neverConnected = (error: unknown): boolean =>
 /** Says in one phrase what happened, and whether to try again. The result holds no URL, header or secret. */
 export const fault = (error: HttpClientError.HttpClientError): Retryable<HttpError> | Fatal<HttpError> => {
   const causes = chain(error.cause)
-  const { kind, reason, message: what } = judge(error, causes)
+  const { kind, reason, detail, message: what } = judge(error, causes)
   const message = causes.some((cause) => cause instanceof AtProxy) ? `cannot reach the proxy: ${what}` : what
-  const cause = new HttpError({ reason, message })
+  const cause = new HttpError({ reason, detail, message })
   const safeToRepeat = error._tag === "RequestError" && causes.some(neverConnected)
   const fields = { message, cause, safeToRepeat }
   return kind === "fatal" ? new Fatal(fields) : new Retryable(fields)

@@ -21,6 +21,8 @@ export interface JobOptions<R = never> extends RequestOptions<R> {
   /** The URL of the result, from the last answer. */
   readonly resultUrl?: Rule<string | undefined> | undefined
   readonly resultFrom?: ResultFrom | undefined
+  /** The result may be an HTML page. Otherwise one is taken for a login or maintenance page, unless `Accept` names HTML. */
+  readonly htmlResult?: boolean | undefined
   /** Streams the result here, in constant memory. `attemptTimeout` then limits a silence, and `maxBody` does not apply. */
   readonly saveTo?: Destination | undefined
 }
@@ -29,6 +31,12 @@ export interface JobOptions<R = never> extends RequestOptions<R> {
 export interface Status {
   readonly state: "pending" | "done" | "failed"
   readonly answer: Answer
+  /** The status word, masked and printable, if the job counts as pending only because that word is not in the table. */
+  readonly unknownWord?: string | undefined
+  /** The job counts as failed by a rule that `until` turns off. */
+  readonly inferred?: boolean | undefined
+  /** The submit's own answer was taken as the result. */
+  readonly unpolled?: boolean | undefined
 }
 
 /** Where to ask about an accepted job. Its URLs are relative to the submit's own, which may hold secrets. */

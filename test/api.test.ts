@@ -2,30 +2,23 @@ import { readFileSync } from "node:fs"
 import { join, relative } from "node:path"
 import ts from "typescript"
 import { beforeAll, expect, it } from "vitest"
-import { compile, root } from "./support/types.js"
+import { compileAsUser, declarations, root } from "./support/types.js"
 
 const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
 const entries = Object.entries(manifest.exports).filter(([path]) => /^[./a-z]+$/.test(path) && !path.endsWith(".json"))
 const inFolder = (folder, file, suffix) => join(root, folder, relative("dist", file).replace(/\.js$/, suffix))
 
-/** Nothing is written here. The declarations are emitted in memory and read back, as users get them. */
-const shipped = ".declarations"
-const sources = {}
 let program: ts.Program
 let checker: ts.TypeChecker
 
 beforeAll(() => {
-  const config = join(root, "tsconfig.build.json")
-  const files = entries.map(([, file]) => inFolder("src", file, ".ts"))
-  const options = { emitDeclarationOnly: true, noCheck: true, outDir: join(root, shipped) }
-  compile({ config, files, options }).emit(undefined, (path, text) => Object.assign(sources, { [path]: text }))
-  program = compile({ config, sources })
+  program = compileAsUser({})
   checker = program.getTypeChecker()
 }, 300_000)
 
 const resolved = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol)
 const fileOf = (symbol) => symbol.declarations?.[0]?.getSourceFile().fileName
-const isOurs = (symbol) => fileOf(symbol) in sources
+const isOurs = (symbol) => fileOf(symbol) in declarations()
 const byName = ([a], [b]) => (a < b ? -1 : 1)
 
 /** Every export as its name and symbol, with namespaces opened. */
@@ -37,7 +30,7 @@ const exportsOf = (module, prefix = "") =>
 
 const api = () =>
   entries.map(([path, file]) => {
-    const module = checker.getSymbolAtLocation(program.getSourceFile(inFolder(shipped, file, ".d.ts")))
+    const module = checker.getSymbolAtLocation(program.getSourceFile(inFolder("dist", file, ".d.ts")))
     return { entry: manifest.name + path.slice(1), exported: exportsOf(module).sort(byName) }
   })
 
@@ -74,10 +67,7 @@ it("is as the snapshot says; `npx vitest run test/api.test.ts -u` accepts a chan
     return [`# ${entry}`, ...passed, ...exported.filter(([, symbol]) => isOurs(symbol)).map(print)]
   })
   for (const { exported } of api()) for (const [, symbol] of exported) reached.delete(symbol)
-  const rest = [...reached].map((symbol) => [
-    `${relative(join(root, shipped), fileOf(symbol))}: ${symbol.name}`,
-    symbol
-  ])
+  const rest = [...reached].map((symbol) => [`${relative(join(root, "dist"), fileOf(symbol))}: ${symbol.name}`, symbol])
   const text = [...sections, "# Not exported, but part of the types above", ...rest.sort(byName).map(print)].join(
     "\n\n"
   )

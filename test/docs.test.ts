@@ -5,7 +5,7 @@ import * as Node from "effect-poller/node"
 import * as Promised from "effect-poller/promise"
 import * as Testing from "effect-poller/testing"
 import { expect, it } from "vitest"
-import { compile, root, typeErrors } from "./support/types.js"
+import { compileAsUser, root, typeErrors } from "./support/types.js"
 
 const files = (folder, suffix, options) =>
   readdirSync(join(root, folder), options)
@@ -14,9 +14,9 @@ const files = (folder, suffix, options) =>
 const pages = [...files(".", ".md"), ...files("docs", ".md", { recursive: true })]
 const read = (path) => readFileSync(path, "utf8")
 
-/** The first group of each match in a file, as a module that has it on the same lines as the file does. */
-const modules = (path, pattern, complete = (code) => code) => {
-  const text = read(path)
+/** The first group of each match in a file, as the path and text of a module that has it on the same lines. */
+const modulesIn = (path, pattern, complete = (code) => code) => {
+  const text = readFileSync(path, "utf8")
   return Array.from(text.matchAll(pattern), (match, index) => {
     const above = text.slice(0, match.indices[1][0]).replace(/.+/g, "")
     return [`${path}.${index + 1}.ts`, `${above}${complete(match[1])}\nexport {}`]
@@ -43,13 +43,13 @@ const withImports = (comment) => {
 }
 
 it("type-checks every ts block in the docs and every @example in the source", { timeout: 300_000 }, () => {
-  const blocks = pages.flatMap((page) => modules(page, /^ *```(?:ts|typescript)\b.*\n([\s\S]*?)^ *```/dgm))
+  const blocks = pages.flatMap((page) => modulesIn(page, /^ *```(?:ts|typescript)\b.*\n([\s\S]*?)^ *```/dgm))
   const examples = files("src", ".ts", { recursive: true }).flatMap((file) =>
-    modules(file, /@example\b([\s\S]*?)(?=\* @|\*\/)/dg, withImports)
+    modulesIn(file, /@example\b([\s\S]*?)(?=\* @|\*\/)/dg, withImports)
   )
   expect(Math.min(blocks.length, examples.length)).toBeGreaterThan(0)
   const sources = Object.fromEntries([...blocks, ...examples])
-  const program = compile({ files: files("src", ".d.ts", { recursive: true }), sources })
+  const program = compileAsUser(sources)
   expect(typeErrors(program, (path) => path in sources)).toEqual([])
 })
 

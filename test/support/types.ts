@@ -1,17 +1,50 @@
+/** The TypeScript compiler, for tests of types. Nothing is written to disk, and no file is parsed twice. */
 import { join } from "node:path"
 import ts from "typescript"
 
 export const root = join(import.meta.dirname, "../..")
+const dist = join(root, "dist/")
 
-/** A compiler over `files` and over `sources`, which are texts by their paths. It has the options of `config`. */
+/** Dependencies and the standard library, which are most of any program. */
+const parsedOnce = new Map()
+
+/**
+ * A compiler over `files` and over `sources`, which are texts by their paths. It has the options of `config`.
+ * It does not see the checkout's dist/, which may be stale.
+ */
 export const compile = ({ config = join(root, "tsconfig.json"), options, files = [], sources = {} }) => {
   const parsed = ts.getParsedCommandLineOfConfigFile(config, options, ts.sys)
   const host = ts.createCompilerHost(parsed.options)
+  const parse = host.getSourceFile
   host.readFile = (path) => sources[path] ?? ts.sys.readFile(path)
-  host.fileExists = (path) => path in sources || ts.sys.fileExists(path)
+  host.fileExists = (path) => path in sources || (!path.startsWith(dist) && ts.sys.fileExists(path))
   host.directoryExists = undefined
+  host.getSourceFile = (path, how) => {
+    if (!path.includes("/node_modules/")) return parse(path, how)
+    if (!parsedOnce.has(path))
+      parsedOnce.set(path, parse(path, { ...how, jsDocParsingMode: ts.JSDocParsingMode.ParseNone }))
+    return parsedOnce.get(path)
+  }
   return ts.createProgram([...files, ...Object.keys(sources)], parsed.options, host)
 }
+
+let emitted: Record<string, string> | undefined
+
+/** The declarations that a build would put in dist/, by their paths. */
+export const declarations = () => {
+  if (emitted) return emitted
+  const config = join(root, "tsconfig.build.json")
+  const { fileNames: files } = ts.getParsedCommandLineOfConfigFile(config, {}, ts.sys)
+  const program = compile({ config, files, options: { emitDeclarationOnly: true, noCheck: true } })
+  const written = {}
+  program.emit(undefined, (path, text) => Object.assign(written, { [path]: text }))
+  emitted = written
+  return emitted
+}
+
+/** Compiles `sources` as a user's: `effect-poller` is today's declarations, found through the package's `exports`. */
+export const compileAsUser = (sources) =>
+  compile({ options: { paths: {} }, sources: { ...declarations(), ...sources } })
 
 /** The errors in the files that `wanted` picks, each as `path:line: message`. No other file is checked. */
 export const typeErrors = (program, wanted) =>

@@ -1,0 +1,61 @@
+/** What one attempt saw, whatever its target. Expressions, lines and messages read this. */
+import * as Either from "effect/Either"
+import type { Headers } from "../../internal/http/Answer.js"
+import { maxDepth } from "../../internal/http/body/json.js"
+import { Fatal, Retryable } from "../../PollError.js"
+
+/** An HTTP `Answer` is one as it stands. */
+export interface Observation {
+  /** HTTP's status, or a command's exit code. For other targets, 0 when the target is there and 1 when not. */
+  readonly status: number
+  /** Whether a wait with no `--until` is done. */
+  readonly ready: boolean
+  readonly bytes: Uint8Array
+  readonly text: string
+  readonly json: Either.Either<unknown, "syntax" | "too-deep">
+  /** The attempt's milliseconds, without any wait for the shared limits. */
+  readonly latency?: number | undefined
+  /** Only HTTP has these two. */
+  readonly headers?: Headers | undefined
+  readonly url?: URL | undefined
+  /** The text is a command's or a file's, so its trailing line breaks carry no meaning. */
+  readonly isOutput?: boolean | undefined
+  /** The end of what a command wrote there. */
+  readonly stderr?: string | undefined
+  /** A short printable line of `text`, with anything that might be a secret masked. */
+  line(text: string): string
+  /** `text` with any echoed credentials masked. */
+  mask(text: string): string
+  /** One short line for messages. */
+  toString(): string
+}
+
+/** An observation, and what it means for its poll. */
+export interface Judgement {
+  readonly state: "pending" | "done" | "failed"
+  readonly answer: Observation
+}
+
+/** The cause of a failure in which the target answered, but an expression could not use the answer. */
+export class Unusable {
+  constructor(readonly answer: Observation) {}
+}
+
+export type Misreading = Retryable<Unusable> | Fatal<Unusable>
+
+/** Another attempt would not mend it. */
+export const unusable = (answer: Observation, message: string): Fatal<Unusable> =>
+  new Fatal({ message, cause: new Unusable(answer) })
+
+/** The text is not in the form that an expression reads. It is usually a proxy's page or half a file, and passes. */
+export const malformed = (answer: Observation, message: string): Retryable<Unusable> =>
+  new Retryable({ message, cause: new Unusable(answer) })
+
+export const notJson = (answer: Observation): Misreading =>
+  Either.isLeft(answer.json) && answer.json.left === "too-deep"
+    ? unusable(answer, `the JSON is nested more than ${maxDepth} deep`)
+    : malformed(answer, `the body is not JSON (${answer})`)
+
+/** Whether the status and the body are the same. */
+export const same = (a: Observation, b: Observation): boolean =>
+  a.status === b.status && Buffer.compare(a.bytes, b.bytes) === 0

@@ -11,12 +11,12 @@ import type * as Stream from "effect/Stream"
 import type { Store } from "./Checkpoint.js"
 import type * as Event from "./Event.js"
 import type { Gate } from "./Gate.js"
-import { Loop } from "./internal/poll/loop.js"
+import { verdict } from "./internal/condition.js"
 import { observe } from "./internal/poll/observe.js"
+import { settingsOf } from "./internal/poll/options.js"
 import { outcomeOf } from "./internal/poll/outcome.js"
-import { settingsOf } from "./internal/poll/settings.js"
+import { Loop } from "./internal/poll/turn.js"
 import { timeoutAt, toMillis } from "./internal/time.js"
-import { verdict } from "./internal/verdict.js"
 import {
   type Exhausted,
   type Fatal,

@@ -5,8 +5,8 @@ import * as Tracer from "effect/Tracer"
 import { Retryable } from "../errors.js"
 import type { Attempt } from "../probing.js"
 import { formatMillis } from "../time.js"
-import type { Journal } from "./journal.js"
-import { type Limit, within } from "./within.js"
+import { type Limit, within } from "./attemptTimeout.js"
+import type { Journal } from "./reports.js"
 
 const noAnswer = (millis: number): Retryable<Cause.TimeoutException> => {
   const message = `no answer within ${formatMillis(millis)}`

@@ -7,8 +7,8 @@ import { type Fatal, type PollError, Rejected, TimedOut } from "../errors.js"
 import type * as Event from "../events.js"
 import type { Probe, Reading } from "../probing.js"
 import { timeoutAt } from "../time.js"
-import type { Loop } from "./loop.js"
 import { outcomeOf } from "./outcome.js"
+import type { Loop } from "./turn.js"
 
 type Observed<A, E> = Either.Either<Reading<A>, Event.Failure<E>>
 

@@ -4,7 +4,7 @@ import * as Stream from "effect/Stream"
 import * as Schedule from "../../Schedule.js"
 import { describe } from "../text.js"
 import { stopBy, timeoutAt } from "../time.js"
-import type { Next } from "./next.js"
+import type { Next } from "./nextStart.js"
 
 /** After a push the poll waits this long for the rest of a burst, and at its end this long for the source to close. */
 const settle = 100

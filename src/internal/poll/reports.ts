@@ -8,7 +8,7 @@ import type * as Event from "../events.js"
 import type { Reading } from "../probing.js"
 import { describe, plural } from "../text.js"
 import { formatMillis, stopwatch } from "../time.js"
-import type { Retry, Settings } from "./settings.js"
+import type { Retry, Settings } from "./options.js"
 import { type Progress, toCheckpoint } from "./state.js"
 import type { Telemetry } from "./telemetry.js"
 

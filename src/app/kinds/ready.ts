@@ -14,11 +14,11 @@ import type { Invalid } from "../config/option.js"
 import type { Options } from "../config/optionTable.js"
 import { parseResource, type Resource } from "../config/resource.js"
 import { labelOf } from "../config/variables.js"
+import { isDone, type MakeRunners } from "../task/kind.js"
 import type { Setup } from "../task/setup.js"
+import { LocalAnswer } from "../task/source.js"
 import { meaning, type Request, requestOf } from "../task/taskRequest.js"
-import { readyPace } from "./pace.js"
-import { isDone, type MakeRunners } from "./runners.js"
-import { LocalAnswer } from "./source.js"
+import { readyPace } from "../task/timing.js"
 
 /** The status is HTTP's or a command's; for the rest it is 0 when the resource is there, and 1 when not. */
 type Check = Probe.Probe<{ readonly status: number; readonly there: boolean }, unknown, HttpClient>

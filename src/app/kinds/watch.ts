@@ -15,11 +15,11 @@ import type { Probe } from "../../Probe.js"
 import type { Options } from "../config/optionTable.js"
 import type { Rules } from "../expression/pollRules.js"
 import type { Ending } from "../task/advice.js"
+import type { MakeRunners, Printer } from "../task/kind.js"
 import { masker } from "../task/lines.js"
+import { fillTargets, type Source, sourceOf } from "../task/source.js"
 import { requestOf } from "../task/taskRequest.js"
-import { same } from "./pace.js"
-import type { MakeRunners, Printer } from "./runners.js"
-import { fillTargets, type Source, sourceOf } from "./source.js"
+import { same } from "../task/timing.js"
 
 interface Page extends Status {
   readonly items: ReadonlyArray<{ readonly id: string; readonly item: unknown }>

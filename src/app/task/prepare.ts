@@ -7,14 +7,14 @@ import type { Invalid, Kind } from "../config/option.js"
 import type { Poll } from "../config/pollSpec.js"
 import { labelOf } from "../config/variables.js"
 import { Rules } from "../expression/pollRules.js"
-import { type Timing, timingOf } from "../kinds/pace.js"
-import { job, type MakeRunners, wait } from "../kinds/runners.js"
 import type { Host, Network } from "./host.js"
+import { job, type MakeRunners, wait } from "./kind.js"
 import type { ResultLine } from "./lines.js"
 import { connect, transportOf } from "./network.js"
 import type { Notifier } from "./notify.js"
 import { type Hooks, run } from "./runTask.js"
 import { Setup } from "./setup.js"
+import { type Timing, timingOf } from "./timing.js"
 
 export type { Hooks }
 

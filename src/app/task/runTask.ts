@@ -18,11 +18,11 @@ import * as History from "../../node/History.js"
 import type { Stats } from "../../PollError.js"
 import type { Poll } from "../config/pollSpec.js"
 import type { Rules } from "../expression/pollRules.js"
-import type { Timing } from "../kinds/pace.js"
-import type { Printer, Runner } from "../kinds/runners.js"
 import { aboutEnding, aboutFailure, answerIn, type Ending } from "./advice.js"
+import type { Printer, Runner } from "./kind.js"
 import { type About, type Line, type ResultLine, seenIn } from "./lines.js"
 import type { Notifier } from "./notify.js"
+import type { Timing } from "./timing.js"
 
 /** How a caller takes part in a run. The poll waits for each hook, so nothing is saved before it has been reported. */
 export interface Hooks {

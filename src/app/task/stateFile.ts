@@ -9,7 +9,7 @@ import type { Checkpoint, Store } from "../../Checkpoint.js"
 import { Secrets } from "../../internal/http/secrets.js"
 import * as NodeCheckpoint from "../../node/NodeCheckpoint.js"
 import type { Invalid } from "../config/option.js"
-import type { Runner } from "../kinds/runners.js"
+import type { Runner } from "./kind.js"
 import type { Setup } from "./setup.js"
 
 /** A new password, or a new value of a variable such as `TOKEN`, does not make it another poll. */

@@ -4,9 +4,9 @@ import type { Scope } from "effect/Scope"
 import type { Event } from "../../../Event.js"
 import type { Answer } from "../../../internal/http/Answer.js"
 import type { Status } from "../../../internal/http/job/jobHandle.js"
-import { same } from "../../kinds/pace.js"
 import { aboutFailure } from "../../task/advice.js"
 import type { Task } from "../../task/prepare.js"
+import { same } from "../../task/timing.js"
 import { Showing } from "./log.js"
 
 type Listener = (event: Event<Status>) => Effect.Effect<void>

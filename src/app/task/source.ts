@@ -12,8 +12,8 @@ import * as NodeProbe from "../../node/NodeProbe.js"
 import type { Probe } from "../../Probe.js"
 import type { Invalid } from "../config/option.js"
 import type { Rules } from "../expression/pollRules.js"
-import type { Setup } from "../task/setup.js"
-import { type Request, urlOf } from "../task/taskRequest.js"
+import type { Setup } from "./setup.js"
+import { type Request, urlOf } from "./taskRequest.js"
 
 export type Source = Probe<Answer, unknown, HttpClient>
 

@@ -12,10 +12,10 @@ import * as Poller from "../../Poller.js"
 import * as Probe from "../../Probe.js"
 import type { Invalid } from "../config/option.js"
 import type { Rules } from "../expression/pollRules.js"
-import type { Ending } from "../task/advice.js"
-import type { Setup } from "../task/setup.js"
-import { requestOf, urlOf } from "../task/taskRequest.js"
+import type { Ending } from "./advice.js"
+import type { Setup } from "./setup.js"
 import { fillTargets, sourceOf } from "./source.js"
+import { requestOf, urlOf } from "./taskRequest.js"
 
 /** Where a watch sends what it sees. */
 export interface Printer {

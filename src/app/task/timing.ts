@@ -9,7 +9,7 @@ import * as Schedule from "../../Schedule.js"
 import type { Invalid } from "../config/option.js"
 import type { Options } from "../config/optionTable.js"
 import type { Rules } from "../expression/pollRules.js"
-import type { Setup } from "../task/setup.js"
+import type { Setup } from "./setup.js"
 
 export type Pace = Schedule.Schedule<unknown, Status>
 

@@ -21,15 +21,24 @@ const common = {
 }
 
 /** Large packages that few runs need. Each has a file of its own, so that the others do not even parse it. */
-const apart = ["yaml", "tough-cookie"]
+const apart = ["yaml", "tough-cookie", "re2js"]
 
-/** undici loads Node's HTTP/2, and TLS with it, at once. Here it does so when a server first speaks it. */
+/** undici loads Node's HTTP/2, and TLS with it, at once. Patched, it does so when a server first speaks it. */
 const lazyHttp2 = {
   name: "lazy-http2",
-  setup: (build) =>
-    build.onLoad({ filter: /undici.lib.dispatcher.client\.js$/ }, ({ path }) => ({
-      contents: readFileSync(path, "utf8").replace("require('./client-h2.js')", "(...all) => $&(...all)")
-    }))
+  setup: (build) => {
+    const eager = /(?<=^const connectH2 = )require\('\.\/client-h2\.js'\)$/m
+    let applied = false
+    build.onLoad({ filter: /undici.lib.dispatcher.client\.js$/ }, ({ path }) => {
+      const source = readFileSync(path, "utf8")
+      applied = eager.test(source)
+      return { contents: source.replace(eager, "(...all) => $&(...all)") }
+    })
+    build.onEnd(({ errors }) => {
+      if (applied || errors.length > 0) return
+      return { errors: [{ text: `The patch of undici does not apply: lib/dispatcher/client.js lacks ${eager}` }] }
+    })
+  }
 }
 
 const packagesApart = {

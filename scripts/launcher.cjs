@@ -4,9 +4,10 @@ const { subscribe } = require("node:diagnostics_channel")
 const fs = require("node:fs")
 const { join } = require("node:path")
 const { Script } = require("node:vm")
+const { crc32 } = require("node:zlib")
 
-const bundle = join(__dirname, process.argv.slice(2, 4).includes("serve") ? BUNDLES.withService : BUNDLES.lean)
-// V8 checks only the source's length, so the bundle has its hash in its name.
+const name = process.argv.slice(2, 4).includes("serve") ? BUNDLES.withService : BUNDLES.lean
+const bundle = join(__dirname, name)
 const cache = `${bundle}.${process.version}-${process.platform}-${process.arch}.cache`
 
 /** The cache is optional, so no fault with it is an error. */
@@ -18,7 +19,15 @@ const attempt = (action) => {
   }
 }
 
-const cachedData = attempt(() => fs.readFileSync(cache))
+// V8 runs whatever bytecode it is given, if the source is as long as the one it was made from, and damage crashes it.
+// So a cache ends with a checksum of its bytecode and of the bundle's name, which has the bundle's hash in it.
+const checksum = (bytecode) => Buffer.from(Uint32Array.of(crc32(bytecode, crc32(name))).buffer)
+
+const cachedData = attempt(() => {
+  const saved = fs.readFileSync(cache)
+  const bytecode = saved.subarray(0, -4)
+  return checksum(bytecode).equals(saved.subarray(-4)) ? bytecode : undefined
+})
 const script = new Script(fs.readFileSync(bundle, "utf8"), { filename: bundle, cachedData })
 
 // V8 would start optimising undici's WebAssembly parser at the first answer, and a short run would wait for that to exit.
@@ -37,10 +46,14 @@ process.on("exit", (code) => {
   if (!worked || (cachedData !== undefined && !script.cachedDataRejected)) return
   const draft = `${cache}.${process.pid}`
   attempt(() => {
+    // Opened first, so that an install that cannot be written to does not pay for the bytecode at each run.
     const file = fs.openSync(draft, "w")
     optimise(true)
-    fs.writeFileSync(file, script.createCachedData())
+    const bytecode = script.createCachedData()
+    fs.writeFileSync(file, Buffer.concat([bytecode, checksum(bytecode)]))
     fs.closeSync(file)
+    // A rename replaces anything but a folder.
+    fs.rmSync(cache, { recursive: true, force: true })
     fs.renameSync(draft, cache)
   })
   attempt(() => fs.unlinkSync(draft))

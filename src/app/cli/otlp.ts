@@ -1,67 +1,100 @@
-/** Exports spans and metrics over OTLP and HTTP, as the standard `OTEL_*` variables say. */
+/** Exports spans and metrics over OTLP and HTTP. No fault of telemetry stops the command. */
+import { gzipSync } from "node:zlib"
 import * as OtlpMetrics from "@effect/opentelemetry/OtlpMetrics"
 import * as OtlpSerialization from "@effect/opentelemetry/OtlpSerialization"
 import * as OtlpTracer from "@effect/opentelemetry/OtlpTracer"
 import * as HttpClient from "@effect/platform/HttpClient"
+import { RequestError } from "@effect/platform/HttpClientError"
+import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
+import * as ConfigProvider from "effect/ConfigProvider"
 import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
 import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
+import * as Redacted from "effect/Redacted"
+import * as Tracer from "effect/Tracer"
+import type { Fatal } from "../../internal/errors.js"
 import { bytesUpTo } from "../../internal/http/body/bytes.js"
 import { fault } from "../../internal/http/classify/networkFaults.js"
-import { parseUrl, unescaped } from "../../internal/http/client/requestParts.js"
-import { version } from "../../internal/version.js"
+import { cannot, readText } from "../../node/files.js"
 import * as Transport from "../../node/Transport.js"
 import type { Env } from "../config/variables.js"
+import { type Destination, type OtelSettings, otelSettings, type Sampler } from "./otelSettings.js"
 
-/** `key=value,key=value`, with the values percent-encoded. */
-const pairs = (text = ""): Record<string, string> =>
-  Object.fromEntries(
-    [...text.matchAll(/\s*([^=,\s]+)\s*=([^,]*)/g)].map(([, key, value = ""]) => [key, unescaped(value.trim())])
-  )
+const pemAt = (path: string | undefined): Effect.Effect<string | undefined, Fatal> =>
+  path === undefined
+    ? Effect.succeed(undefined)
+    : Effect.tap(readText(path, 4_000_000), (text) => text ?? cannot("read", path, "it does not exist"))
 
-/** The exporter leaves answers unread, which would hold their sockets, and does not say why an export failed. */
-const client = Layer.effect(
-  HttpClient.HttpClient,
-  Effect.map(HttpClient.HttpClient, (client) =>
-    client.pipe(
-      HttpClient.tap((response) => Effect.ignore(bytesUpTo(response, 64_000))),
-      HttpClient.filterStatusOk,
-      HttpClient.tapError((error) => Effect.logDebug(`the OTLP export failed: ${fault(error).message}`))
+const transportTo = ({ tls }: Destination): Layer.Layer<HttpClient.HttpClient, Fatal> =>
+  Layer.unwrapEffect(
+    Effect.map(Effect.all([pemAt(tls.ca), pemAt(tls.cert), pemAt(tls.key)]), ([ca, cert, key]) =>
+      Transport.layer({ ca, cert, key: key === undefined ? undefined : Redacted.make(key) })
     )
   )
-).pipe(Layer.provide(Layer.orDie(Transport.layer())))
 
-const exporter = (signal: "TRACES" | "METRICS", env: Env): Layer.Layer<never, never, HttpClient.HttpClient> => {
-  const setting = (name: string): string | undefined =>
-    env[`OTEL_EXPORTER_OTLP_${signal}_${name}`] || env[`OTEL_EXPORTER_OTLP_${name}`]
-  const chosen = env[`OTEL_${signal}_EXPORTER`]
-  const base = env.OTEL_EXPORTER_OTLP_ENDPOINT || (chosen === "otlp" && "http://localhost:4318")
-  const url =
-    env[`OTEL_EXPORTER_OTLP_${signal}_ENDPOINT`] || (base && `${base.replace(/\/$/, "")}/v1/${signal.toLowerCase()}`)
-  if (!url || (chosen && !chosen.includes("otlp")) || env.OTEL_SDK_DISABLED?.toLowerCase() === "true")
-    return Layer.empty
+const gzipped = (request: HttpClientRequest.HttpClientRequest): HttpClientRequest.HttpClientRequest =>
+  request.body._tag === "Uint8Array"
+    ? request.pipe(
+        HttpClientRequest.bodyUint8Array(gzipSync(request.body.body), request.body.contentType),
+        HttpClientRequest.setHeader("content-encoding", "gzip")
+      )
+    : request
 
-  // Telemetry that is set up for other programs must not stop this one.
-  const protocol = setting("PROTOCOL") || "http/protobuf"
-  if (Either.isLeft(parseUrl(url)) || !protocol.startsWith("http/")) {
-    const needs =
-      "OTEL_EXPORTER_OTLP_ENDPOINT must be an http(s) URL, and OTEL_EXPORTER_OTLP_PROTOCOL http/protobuf or http/json"
-    return Layer.effectDiscard(Effect.logWarning(`No ${signal.toLowerCase()} are exported: ${needs}`))
-  }
-  const serviceName = env.OTEL_SERVICE_NAME || pairs(env.OTEL_RESOURCE_ATTRIBUTES)["service.name"] || "effect-poller"
-  const options = {
-    url,
-    headers: pairs(setting("HEADERS")),
-    resource: { serviceName, serviceVersion: version },
-    exportInterval:
-      Number(env[signal === "TRACES" ? "OTEL_BSP_SCHEDULE_DELAY" : "OTEL_METRIC_EXPORT_INTERVAL"]) || undefined,
-    shutdownTimeout: 1000
-  }
-  return Layer.provide(
-    signal === "TRACES" ? OtlpTracer.layer(options) : OtlpMetrics.layer(options),
-    protocol === "http/json" ? OtlpSerialization.layerJson : OtlpSerialization.layerProtobuf
+/** The exporter has no timeout, leaves answers unread, which would hold their sockets, and does not say why it failed. */
+const clientFor = (destination: Destination): Layer.Layer<HttpClient.HttpClient, Fatal> =>
+  Layer.effect(
+    HttpClient.HttpClient,
+    Effect.map(HttpClient.HttpClient, (client) =>
+      client.pipe(
+        HttpClient.mapRequest((request) => (destination.gzip ? gzipped(request) : request)),
+        HttpClient.tap((response) => Effect.ignore(bytesUpTo(response, 64_000))),
+        HttpClient.transform((send, request) =>
+          Effect.timeoutFail(send, {
+            duration: destination.timeout,
+            onTimeout: () => new RequestError({ request, reason: "Transport", cause: { code: "ETIMEDOUT" } })
+          })
+        ),
+        HttpClient.filterStatusOk,
+        HttpClient.tapError((error) => Effect.logDebug(`the OTLP export failed: ${fault(error).message}`))
+      )
+    )
+  ).pipe(Layer.provide(transportTo(destination)))
+
+/** A span is kept by its trace's id, so a trace is kept whole. One that is dropped still has ids, for `traceparent`. */
+const sampling = (tracer: Tracer.Tracer, { ratio, parentBased }: Sampler): Tracer.Tracer =>
+  Tracer.make({
+    context: tracer.context,
+    span: (...all) => {
+      const span = tracer.span(...all)
+      const place = Number.parseInt(span.traceId.slice(-12), 16) / 16 ** 12
+      const kept = parentBased && Option.isSome(span.parent) ? span.parent.value.sampled : place < ratio
+      return kept ? span : Object.assign(span, { sampled: false, end: () => {} })
+    }
+  })
+
+/** The exporter would read the resource's attributes from the environment again, without decoding them. */
+const withoutEnv = Effect.withConfigProvider(ConfigProvider.fromMap(new Map()))
+
+const exporter = (destination: Destination, { resource, sampler, maxBatchSize }: OtelSettings): Layer.Layer<never> => {
+  const { signal, url, headers, json, interval } = destination
+  const options = { url, headers, resource, maxBatchSize, exportInterval: interval, shutdownTimeout: 1000 }
+  const sample = (tracer: Tracer.Tracer): Layer.Layer<never> => Layer.setTracer(sampling(tracer, sampler))
+  const exporting =
+    signal === "traces"
+      ? Layer.unwrapScoped(Effect.map(withoutEnv(OtlpTracer.make(options)), sample))
+      : Layer.scopedDiscard(withoutEnv(OtlpMetrics.make(options)))
+  return exporting.pipe(
+    Layer.provide([clientFor(destination), json ? OtlpSerialization.layerJson : OtlpSerialization.layerProtobuf]),
+    Layer.catchAll(({ message }) => Layer.effectDiscard(Effect.logWarning(`No ${signal} are exported: ${message}`)))
   )
 }
 
-export const withOtlp = <A, E>(program: Effect.Effect<A, E>, env: Env): Effect.Effect<A, E> =>
-  Effect.provide(program, Layer.provide(Layer.merge(exporter("TRACES", env), exporter("METRICS", env)), client))
+/** Runs `program` with the exporters that the `OTEL_*` variables in `env` ask for. */
+export const withOtlp = <A, E>(program: Effect.Effect<A, E>, env: Env): Effect.Effect<A, E> => {
+  const settings = otelSettings(env)
+  const exporters = settings.destinations.map((destination) => exporter(destination, settings))
+  return Effect.zipRight(
+    Effect.forEach(settings.warnings, (warning) => Effect.logWarning(warning)),
+    Effect.provide(program, Layer.mergeAll(Layer.empty, ...exporters))
+  )
+}

@@ -1,17 +1,19 @@
 /** Probes for commands, files, ports and sockets. A failing command, an absent file and a closed port are readings. */
-import { createReadStream, type Stats } from "node:fs"
+import type { Stats } from "node:fs"
 import { stat } from "node:fs/promises"
 import * as Net from "node:net"
 import * as Clock from "effect/Clock"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import { defaults } from "../internal/defaults.js"
 import { TooLarge } from "../internal/faults.js"
 import { decodeText } from "../internal/http/body/charset.js"
+import { probeOf } from "../internal/probing.js"
 import { describe, plural, snippet } from "../internal/text.js"
 import { formatMillis, longestTimer, toCount, toMillis } from "../internal/time.js"
 import { Fatal, Retryable } from "../PollError.js"
 import * as Probe from "../Probe.js"
-import { attempt, codeOf } from "./files.js"
+import { attempt, codeOf, readBytes } from "./files.js"
 import * as shell from "./shell.js"
 
 /** What a command printed, or what a file holds. */
@@ -21,9 +23,13 @@ export interface Output {
   readonly bytes: Uint8Array
   /** The bytes as UTF-8, or as their byte order mark says. */
   readonly text: string
+  /** The end of what a command wrote there. */
+  readonly stderr?: string
 }
 
-const defaultLimit = 16_000_000
+const probe = <A>(
+  read: (attempt: Probe.Attempt) => Effect.Effect<Probe.Reading<A>, Retryable | Fatal>
+): Probe.PipeableProbe<A> => probeOf(Probe.make(read).run)
 
 const outputOf = (status: number, bytes: Uint8Array): Output => ({ status, bytes, text: decodeText(bytes, undefined) })
 
@@ -36,11 +42,14 @@ const withPiece = (summary: string, text: string): string => [summary, snippet(t
  * @example
  * const up = Poller.until(NodeProbe.command("pg_isready"), ({ status }) => status === 0)
  */
-export const command = (line: string, options: { readonly maxBody?: number | undefined } = {}): Probe.Probe<Output> => {
-  const run = shell.run(line, toCount("maxBody", options.maxBody ?? defaultLimit, 0))
-  return Probe.make(() =>
+export const command = (
+  line: string,
+  options: { readonly maxBody?: number | undefined } = {}
+): Probe.PipeableProbe<Output> => {
+  const run = shell.run(line, toCount("maxBody", options.maxBody ?? defaults.maxBody, 0))
+  return probe(() =>
     Effect.map(run, ({ status, stdout, stderr }) => {
-      const value = outputOf(status, stdout)
+      const value = { ...outputOf(status, stdout), stderr }
       const complaint = shell.tail(stderr)
       const piece = status === 0 ? value.text || complaint : complaint || value.text
       return { value, summary: () => withPiece(`exit code ${status}`, piece) }
@@ -65,15 +74,19 @@ const statsOf = (path: string): Effect.Effect<Stats | undefined, Retryable> => l
  * @example
  * const started = Poller.until(NodeProbe.file("server.log"), ({ text }) => text.includes("listening"))
  */
-export const file = (path: string, options: { readonly maxBody?: number | undefined } = {}): Probe.Probe<Output> => {
-  const end = toCount("maxBody", options.maxBody ?? defaultLimit, 0)
-  const read = look(path, async (signal) =>
-    Buffer.concat((await stat(path)).isFile() ? await createReadStream(path, { end, signal }).toArray() : [])
-  )
-  return Probe.make(() =>
-    Effect.flatMap(read, (bytes): Effect.Effect<Probe.Reading<Output>, Fatal> => {
-      if (bytes === undefined) return Effect.succeed({ value: outputOf(1, new Uint8Array()), summary: absent })
-      if (bytes.length > end) return new TooLarge("the file", end)
+export const file = (
+  path: string,
+  options: { readonly maxBody?: number | undefined } = {}
+): Probe.PipeableProbe<Output> => {
+  const end = toCount("maxBody", options.maxBody ?? defaults.maxBody, 0)
+  const read = look(path, async (signal) => ({
+    bytes: (await stat(path)).isFile() ? await readBytes(path, end, signal) : new Uint8Array()
+  }))
+  return probe(() =>
+    Effect.flatMap(read, (found): Effect.Effect<Probe.Reading<Output>, Fatal> => {
+      if (found === undefined) return Effect.succeed({ value: outputOf(1, new Uint8Array()), summary: absent })
+      const { bytes } = found
+      if (bytes === undefined) return new TooLarge("the file", end)
       const value = outputOf(0, bytes)
       return Effect.succeed({ value, summary: () => withPiece(plural(bytes.length, "byte"), value.text) })
     })
@@ -81,8 +94,8 @@ export const file = (path: string, options: { readonly maxBody?: number | undefi
 }
 
 /** Whether anything is at `path`, after following links. */
-export const exists = (path: string): Probe.Probe<boolean> =>
-  Probe.make<boolean>(() =>
+export const exists = (path: string): Probe.PipeableProbe<boolean> =>
+  probe<boolean>(() =>
     Effect.map(statsOf(path), (stats) => ({
       value: stats !== undefined,
       summary: () => (stats ? "the file exists" : absent())
@@ -95,10 +108,10 @@ export const exists = (path: string): Probe.Probe<boolean> =>
  * @example
  * const copied = Poller.until(NodeProbe.stable("dump.sql", "10 seconds"), (stable) => stable)
  */
-export const stable = (path: string, window: Duration.DurationInput): Probe.Probe<boolean> => {
+export const stable = (path: string, window: Duration.DurationInput): Probe.PipeableProbe<boolean> => {
   const needed = toMillis("window", window)
   let last: { readonly size: number; readonly since: bigint } | undefined
-  return Probe.make<boolean>(({ number }) =>
+  return probe<boolean>(({ number }) =>
     Effect.zipWith(statsOf(path), Clock.currentTimeNanos, (stats, now) => {
       if (number === 1 || stats?.size !== last?.size) last = stats && { size: stats.size, since: now }
       if (last === undefined) return { value: false, summary: absent }
@@ -127,8 +140,8 @@ const whyNot = (error: unknown): string => {
   return refusals[codes.includes("ECONNREFUSED") ? "ECONNREFUSED" : codeOf(error)] ?? describe(error)
 }
 
-const connects = (options: Net.NetConnectOpts, timeout = Infinity): Probe.Probe<boolean> =>
-  Probe.make(() =>
+const connects = (options: Net.NetConnectOpts, timeout = Infinity): Probe.PipeableProbe<boolean> =>
+  probe(() =>
     Effect.acquireUseRelease(
       Effect.try({ try: () => Net.connect(options), catch: (error) => new Fatal({ message: describe(error) }) }),
       (socket) =>
@@ -154,11 +167,11 @@ const connects = (options: Net.NetConnectOpts, timeout = Infinity): Probe.Probe<
 export const tcp = (
   port: number,
   options: { readonly host?: string | undefined; readonly timeout?: Duration.DurationInput | undefined } = {}
-): Probe.Probe<boolean> =>
+): Probe.PipeableProbe<boolean> =>
   connects(
     { host: options.host ?? "localhost", port, autoSelectFamily: true },
     toMillis("timeout", options.timeout ?? Infinity)
   )
 
 /** Whether a Unix socket, or a named pipe on Windows, accepts a connection. */
-export const socket = (path: string): Probe.Probe<boolean> => connects({ path })
+export const socket = (path: string): Probe.PipeableProbe<boolean> => connects({ path })

@@ -12,6 +12,7 @@ import type * as Scope from "effect/Scope"
 import { describe, printable } from "../internal/text.js"
 import { toMillis } from "../internal/time.js"
 import { Fatal } from "../PollError.js"
+import { readUpTo } from "./readUpTo.js"
 
 const reasons: Record<string, string> = {
   EACCES: "permission is denied",
@@ -61,13 +62,25 @@ const encodingOf = ([first, second]: Uint8Array): string => {
   return (first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8"
 }
 
+/** The bytes of a file or pipe, or undefined if they are more than `limit`. */
+export const readBytes = (path: string, limit: number, signal: AbortSignal): Promise<Buffer | undefined> => {
+  const stream = createReadStream(path, { signal })
+  return readUpTo(stream, limit).finally(() => stream.destroy())
+}
+
+/** Refuses what a bounded read has found too large. */
+export const within =
+  (limit: number) =>
+  (bytes: Buffer | undefined): Buffer => {
+    if (bytes === undefined) throw new Error(`it is larger than the limit of ${limit} bytes`)
+    return bytes
+  }
+
 /** The text of a file or pipe in UTF-8 or UTF-16, or undefined if it is absent. A missing folder is an error. */
 export const readText = (path: string, maxBytes: number): Effect.Effect<string | undefined, Fatal> =>
   attempt("read", path, async (signal) => {
-    const chunks = await createReadStream(path, { end: maxBytes, signal }).toArray().catch(ifAbsent)
-    if (chunks === undefined) return targetOf(path).then(ignore)
-    const bytes = Buffer.concat(chunks)
-    if (bytes.length > maxBytes) throw new Error(`it is larger than the limit of ${maxBytes} bytes`)
+    const bytes = await readBytes(path, maxBytes, signal).then(within(maxBytes), ifAbsent)
+    if (bytes === undefined) return targetOf(path).then(ignore)
     return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes)
   })
 

@@ -6,6 +6,7 @@ import { TooLarge } from "../internal/faults.js"
 import { describe } from "../internal/text.js"
 import { Fatal, Retryable } from "../PollError.js"
 import { codeOf, ignore } from "./files.js"
+import { readUpTo } from "./readUpTo.js"
 
 /** How a command ended. `stderr` is only the end of what it wrote there. */
 export interface Ended {
@@ -54,27 +55,28 @@ const notStarted = (error: unknown): Retryable | Fatal => {
 
 const collect = (child: ChildProcess, maxOutput: number): Effect.Effect<Ended, Retryable | Fatal> =>
   Effect.async((resume) => {
-    const chunks: Array<Buffer> = []
-    let size = 0
+    let stdout: Uint8Array | undefined
     let stderr = ""
-    const finish = (): void =>
-      resume(
-        Effect.succeed({ status: statusOf(child.exitCode, child.signalCode), stdout: Buffer.concat(chunks), stderr })
-      )
-    const finishSoon = (): void => {
-      if (!child.stdout?.closed || (child.exitCode ?? child.signalCode) === null) return
-      setTimeout(() => setImmediate(finish), stderrLag).unref()
+    /** Ends the run if the shell has exited and stdout has ended. */
+    const settle = (): void => {
+      if (stdout === undefined || (child.exitCode ?? child.signalCode) === null) return
+      const ended = { status: statusOf(child.exitCode, child.signalCode), stdout }
+      const finish = (): void => resume(Effect.succeed({ ...ended, stderr }))
+      if (child.stderr?.closed) finish()
+      else setTimeout(() => setImmediate(finish), stderrLag).unref()
     }
-    child.stdout?.on("close", finishSoon).on("data", (chunk: Buffer) => {
-      size += chunk.length
-      if (size <= maxOutput) chunks.push(chunk)
-      else resume(new TooLarge("the command's output", maxOutput))
-    })
+    const take = (bytes: Uint8Array | undefined): void => {
+      stdout = bytes
+      if (bytes === undefined) resume(new TooLarge("the command's output", maxOutput))
+      else settle()
+    }
+    if (child.stdout)
+      readUpTo(child.stdout, maxOutput).then(take, (error) => resume(new Retryable({ message: describe(error) })))
     child.stderr?.setEncoding("utf8").on("data", (text: string) => {
       stderr = (stderr + text).slice(-keptOfStderr)
     })
     child.on("error", (error) => resume(notStarted(error)))
-    child.on("exit", finishSoon).on("close", finish)
+    child.on("exit", settle).on("close", settle)
   })
 
 /** Ends when the shell has exited and stdout is closed, as `$(…)` does. The command has no input and no terminal. */

@@ -3,8 +3,8 @@ import { Effect } from "effect"
 import { scriptedHttp, simulate } from "effect-poller/testing"
 import { expect, it } from "vitest"
 import { decodePoll } from "../../src/app/config/pollSpec.js"
+import { prepare } from "../../src/app/kinds/kindTable.js"
 import { makeHost } from "../../src/app/task/host.js"
-import { prepare } from "../../src/app/task/prepare.js"
 
 /** Runs a `ready` poll on a scripted server, in virtual time. */
 const timelineOf = (replies, options) =>

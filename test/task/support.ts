@@ -1,8 +1,8 @@
 import * as HttpClient from "@effect/platform/HttpClient"
 import { Effect, Either } from "effect"
 import { decodePoll } from "../../src/app/config/pollSpec.js"
+import { prepare } from "../../src/app/kinds/kindTable.js"
 import { makeHost } from "../../src/app/task/host.js"
-import { prepare } from "../../src/app/task/prepare.js"
 import { scriptedHttp, simulate } from "../../src/testing.js"
 
 export const url = "http://api.test/j"

@@ -3,6 +3,7 @@ import { parseArgs } from "node:util"
 import * as Either from "effect/Either"
 import { snippet } from "../../internal/text.js"
 import {
+  camel,
   type Fields,
   type Flag,
   type Invalid,
@@ -28,14 +29,12 @@ export const flagName = (key: string, flag: Flag): string => `--${kebab(flag.ali
 
 const envName = (name: string): string => `POLLER_${kebab(name).replaceAll("-", "_").toUpperCase()}`
 
-const camel = (name: string): string => name.replace(/-([a-z])/g, (_, letter: string) => letter.toUpperCase())
-
 /** An empty variable counts as unset, as CI systems make them so. */
 const fromEnv = (fields: Fields, env: Env): Source => {
   const found = new Map<string, string>()
   for (const [key, { flag }] of Object.entries(fields)) {
     const name = [flag.alias ?? key, key].map(envName).find((name) => env[name])
-    if (name !== undefined && flag.value !== "EXPR") found.set(key, name)
+    if (name !== undefined && flag.holds !== "expression") found.set(key, name)
   }
   return {
     values: Object.fromEntries([...found].map(([key, name]) => [key, env[name]])),

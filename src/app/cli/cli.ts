@@ -5,7 +5,7 @@ import * as Either from "effect/Either"
 import { snippet } from "../../internal/text.js"
 import { version } from "../../internal/version.js"
 import { Logging } from "../config/display.js"
-import { type Fields, type Invalid, invalid, option, read, unknown } from "../config/option.js"
+import { type Fields, type Invalid, invalid, option, read, takersOf, unknown } from "../config/option.js"
 import { Options } from "../config/optionTable.js"
 import * as Value from "../config/optionValues.js"
 import { parse } from "./args.js"
@@ -32,9 +32,13 @@ export const withCommonFlags = (command: Command): Command => {
 
 const elsewhere = (key: string): string | undefined => {
   const fields: Fields = Options.fields
-  return Object.hasOwn(fields, key)
-    ? `is a flag of ${fields[key]?.flag.in?.join(", ") ?? "wait, watch and job"} only`
-    : undefined
+  const flag = Object.hasOwn(fields, key) ? fields[key]?.flag : undefined
+  return (
+    flag &&
+    `is a flag of ${takersOf(flag)
+      .join(", ")
+      .replace(/, (?=\w+$)/, " and ")} only`
+  )
 }
 
 const complain = (cause: Cause.Cause<Invalid>): Effect.Effect<number> => {

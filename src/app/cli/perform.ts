@@ -3,15 +3,15 @@ import { isUtf8 } from "node:buffer"
 import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
-import type { Answer } from "../../internal/http/Answer.js"
 import { plural, printable } from "../../internal/text.js"
 import { formatMillis } from "../../internal/time.js"
 import { gateOf, type Limits } from "../config/limits.js"
 import type { Invalid } from "../config/option.js"
 import type { Poll } from "../config/pollSpec.js"
+import type { Observation } from "../expression/observation.js"
+import { prepare } from "../kinds/kindTable.js"
 import { makeHost } from "../task/host.js"
 import { format, type Line, type ResultLine } from "../task/lines.js"
-import { prepare } from "../task/prepare.js"
 import { exitCodes } from "./command.js"
 import { fitHeapTo } from "./heap.js"
 import { lost, print } from "./terminal/output.js"
@@ -26,10 +26,10 @@ export interface Performance {
 }
 
 /** Text goes as UTF-8, and bytes that are not text as they came. A terminal gets no control characters. */
-const bodyOf = ({ text, bytes, headers }: Answer): string | Uint8Array => {
+const bodyOf = ({ text, bytes, headers }: Observation): string | Uint8Array => {
   if (process.stdout.isTTY) return text.replace(/[^\t\r\n]+|\r(?!\n)/g, printable).replace(/(?<=[^\n])$/, "\n")
   const isText =
-    /^text\/|charset=|json|xml/i.test(headers["content-type"] ?? "") ||
+    /^text\/|charset=|json|xml/i.test(headers?.["content-type"] ?? "") ||
     /^(\xff\xfe|\xfe\xff)/.test(String.fromCharCode(...bytes.slice(0, 2)))
   return isText || isUtf8(bytes) ? text : bytes
 }
@@ -57,7 +57,7 @@ export const perform = ({ polls, limits, prints, any }: Performance): Effect.Eff
     let won = false
 
     const one = ({ name, task }: (typeof tasks)[number], at: number): Effect.Effect<number, never, HttpClient> => {
-      const watching = task.poll.kind === "watch"
+      const watching = task.kind.streams === true
       const isCutShort = (): boolean => won || lost instanceof Error || (watching && lost === "closed")
       // What was not printed must not count as delivered, so the poll stops before its checkpoint moves.
       const send = (data: string | Uint8Array): Effect.Effect<void> =>

@@ -7,17 +7,24 @@ import { snippet } from "../../internal/text.js"
 import { nearest } from "./nearest.js"
 
 /** A bad flag, expression, URL, file or state, found before any request. The message names it. */
-export class Invalid extends Data.TaggedError("Invalid")<{ readonly message: string }> {}
+export class Invalid extends Data.TaggedError("Invalid")<{
+  readonly message: string
+  /** The option or place that the message begins with. */
+  readonly where?: string
+}> {}
 
-export const invalid = (where: string, problem: string): Invalid => new Invalid({ message: `${where}: ${problem}` })
+export const invalid = (where: string, problem: string): Invalid =>
+  new Invalid({ message: `${where}: ${problem}`, where })
 
 export const kinds = ["wait", "watch", "job", "ready"] as const
 export type Kind = (typeof kinds)[number]
 
 export interface Flag {
   readonly help: string
-  /** What the help calls its value. A switch has none, and an `EXPR` never comes from the environment. */
+  /** What the help calls its value. A switch has none. */
   readonly value?: string
+  /** An expression never comes from the environment, and a duration may be a bare number for `ready`. */
+  readonly holds?: "expression" | "duration"
   readonly short?: string
   /** A second name, in camelCase, which the help prefers. */
   readonly alias?: string
@@ -36,6 +43,9 @@ export type Declared<S extends Schema.Schema.AnyNoContext> = Schema.optional<S> 
 export const option = <S extends Schema.Schema.AnyNoContext>(schema: S, flag: Flag): Declared<S> =>
   Object.assign(Schema.optional(schema).annotations({ description: flag.help }), { flag })
 
+/** The kinds of poll that take an option. */
+export const takersOf = (flag: Flag): ReadonlyArray<Kind> => flag.in ?? ["wait", "watch", "job"]
+
 /** Options by their camelCase keys. */
 export type Fields = Readonly<Record<string, { readonly flag: Flag }>>
 
@@ -50,6 +60,8 @@ export interface Source {
 }
 
 export const kebab = (key: string): string => key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)
+
+export const camel = (name: string): string => name.replace(/-([a-z])/g, (_, letter: string) => letter.toUpperCase())
 
 /** The key that a name or an alias stands for. */
 export const keyOf = (fields: Fields, name: string): string | undefined =>

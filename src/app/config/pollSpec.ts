@@ -7,7 +7,9 @@ import * as Schema from "effect/Schema"
 import * as Struct from "effect/Struct"
 import { conflict } from "./conflicts.js"
 import { Display } from "./display.js"
+import { jobNotation } from "./jobOptions.js"
 import { Limits } from "./limits.js"
+import type { Notation } from "./notation.js"
 import {
   decode,
   type Fields,
@@ -19,11 +21,14 @@ import {
   kinds,
   only,
   type Source,
+  takersOf,
   unknown,
   valuesOf
 } from "./option.js"
 import { Options } from "./optionTable.js"
+import { readyNotation } from "./readyOptions.js"
 import { hasVariable } from "./variables.js"
+import { watchNotation } from "./watchOptions.js"
 
 export interface Poll {
   readonly kind: Kind
@@ -40,21 +45,28 @@ const fields: Fields = Options.fields
 /** The options that belong to a whole run, and not to one poll. */
 export const wholeRun = { ...Limits.fields, ...Display.fields }
 
+const notations: Readonly<Record<Kind, Notation<Options, keyof Options | Kind>>> = {
+  wait: { description: "Poll this until the condition holds." },
+  watch: watchNotation,
+  job: jobNotation,
+  ready: readyNotation
+}
+
 const Targets = Schema.Union(Schema.String, Schema.NonEmptyArray(Schema.String))
 
-const target = (description: string): Schema.optional<typeof Targets> =>
+const target = ({ description }: { readonly description: string }): Schema.optional<typeof Targets> =>
   Schema.optional(Targets).annotations({ description })
 
 /** A poll in a file or the API, for JSON Schema and OpenAPI. `decodePoll` checks more, and has better messages. */
 export const PollJson = Schema.Struct({
-  wait: target("Poll this until the condition holds."),
-  watch: target("Poll this for a duration."),
-  job: target("Submit an operation here, and follow it."),
-  ready: target("Wait for this resource, as wait-on does."),
+  wait: target(notations.wait),
+  watch: target(notations.watch),
+  job: target(notations.job),
+  ready: target(notations.ready),
   ...Options.fields
 })
 
-export const takes = (kind: Kind, flag: Flag): boolean => flag.in?.includes(kind) ?? kind !== "ready"
+export const takes = (kind: Kind, flag: Flag): boolean => takersOf(flag).includes(kind)
 
 const flagOf = (name: string): Flag | undefined => fields[keyOf(fields, name) ?? name]?.flag
 
@@ -65,15 +77,15 @@ export const forKind = (kind: Kind, source: Source): Source =>
     return flag === undefined || takes(kind, flag)
   })
 
-/** As `forKind`, for the environment and a file's defaults, whose `timeout` must not end a watch. */
+/** As `forKind`, for the environment and a file's defaults. */
 export const inherited = (kind: Kind, source: Source): Source =>
-  only(forKind(kind, source), (name) => kind !== "watch" || name !== "timeout")
+  only(forKind(kind, source), (name) => !notations[kind].notInherited?.includes(name))
 
 /** As in wait-on, a bare number is milliseconds. */
 const inMillis = (source: Source): Source => ({
   ...source,
   values: Record.map(source.values, (value, name) =>
-    flagOf(name)?.value === "DURATION" && /^\d*\.?\d+$/.test(String(value)) ? `${value}ms` : value
+    flagOf(name)?.holds === "duration" && /^\d*\.?\d+$/.test(String(value)) ? `${value}ms` : value
   )
 })
 
@@ -88,7 +100,7 @@ export const makePoll = (
     let options: Options = {}
     const json: Record<string, unknown> = { [kind]: targets.length > 1 ? targets : targets[0] }
     const origins = new Map<string, Source>()
-    for (const source of kind === "ready" ? sources.map(inMillis) : sources) {
+    for (const source of notations[kind].bareMillis ? sources.map(inMillis) : sources) {
       const values = yield* valuesOf(fields, source)
       for (const key of Object.keys(values)) {
         const flag = flagOf(key)
@@ -107,7 +119,7 @@ export const makePoll = (
       Object.assign(json, values, headers)
     }
     const poll: Poll = { kind, targets, options, json, where: (key) => (origins.get(key) ?? own).where(key) }
-    const clash = conflict(poll)
+    const clash = notations[kind].conflict?.(options, targets) ?? conflict(options, targets)
     return clash === undefined ? poll : yield* Either.left(invalid(poll.where(clash[0]), clash[1]))
   })
 

@@ -1,14 +1,12 @@
 /** A poll's expressions, and what they make of an answer. */
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
-import type { Answer } from "../../internal/http/Answer.js"
 import { stringifyJson } from "../../internal/http/body/json.js"
-import { fatal, type HttpFailure, notJson } from "../../internal/http/HttpError.js"
-import type { Status } from "../../internal/http/job/jobHandle.js"
 import { snippet } from "../../internal/text.js"
-import { type Invalid, kebab } from "../config/option.js"
-import type { Setup } from "../task/setup.js"
+import { type Invalid, invalid, kebab } from "../config/option.js"
+import type { Poll } from "../config/pollSpec.js"
 import type { Expression, Outcome, Scope } from "./expression.js"
+import { type Judgement, type Misreading, notJson, type Observation, unusable } from "./observation.js"
 
 const seen = ["status", "headers", "text", "body"]
 
@@ -29,7 +27,7 @@ const declared: ReadonlyArray<readonly [Name, variables: ReadonlyArray<string>, 
 type Condition = "until" | "failIf" | "successIf"
 type Name = Condition | "progress" | "intervalFrom" | "nextUrl" | "pollUrl" | "resultUrl" | "items" | "id" | "cursor"
 type Extra = Pick<Scope, "item" | "cursor">
-type Read<A> = Either.Either<A, HttpFailure>
+type Read<A> = Either.Either<A, Misreading>
 
 const unparsed = Symbol.for("effect-poller/notJson")
 
@@ -39,7 +37,7 @@ class View implements Scope {
   readonly cursor: unknown
 
   constructor(
-    private readonly answer: Answer,
+    private readonly answer: Observation,
     extra: Extra | undefined
   ) {
     this.item = extra?.item
@@ -50,7 +48,7 @@ class View implements Scope {
     return this.answer.status
   }
   get headers(): Scope["headers"] {
-    return this.answer.headers
+    return this.answer.headers ?? {}
   }
   get text(): string {
     return this.answer.text
@@ -60,23 +58,23 @@ class View implements Scope {
   }
 }
 
-const wrong = (name: Name, answer: Answer, problem: string): Read<never> =>
-  Either.left(fatal("content", `--${kebab(name)} ${answer.line(problem)} (${answer})`, answer))
+const wrong = (name: Name, answer: Observation, problem: string): Read<never> =>
+  Either.left(unusable(answer, `--${kebab(name)} ${answer.line(problem)} (${answer})`))
 
 export class Rules {
   private constructor(private readonly expressions: ReadonlyMap<Name, Expression>) {}
 
   /** The expression language is loaded only if a poll uses it. */
-  static compile(setup: Setup): Effect.Effect<Rules, Invalid> {
+  static compile(poll: Poll): Effect.Effect<Rules, Invalid> {
     return Effect.gen(function* () {
       const expressions = new Map<Name, Expression>()
       for (const [name, variables, expected] of declared) {
-        const source = setup.poll.options[name]
+        const source = poll.options[name]
         if (source === undefined) continue
         const { compile } = yield* Effect.promise(() => import("./expression.js"))
         expressions.set(
           name,
-          yield* Either.mapLeft(compile(source, variables, expected), (why) => setup.invalid(name, why))
+          yield* Either.mapLeft(compile(source, variables, expected), (why) => invalid(poll.where(name), why))
         )
       }
       return new Rules(expressions)
@@ -88,19 +86,19 @@ export class Rules {
   }
 
   /** Undefined if there is no such expression, or its value is missing or null. */
-  value(name: Name, answer: Answer, extra?: Extra): Read<unknown> {
+  value(name: Name, answer: Observation, extra?: Extra): Read<unknown> {
     const outcome = this.outcome(name, answer, extra)
     if (outcome === undefined || outcome._tag === "Missing") return Either.right(undefined)
     if (outcome._tag === "Value") return Either.right(outcome.value ?? undefined)
     return outcome._tag === "NotJson" ? Either.left(notJson(answer)) : wrong(name, answer, `failed: ${outcome.message}`)
   }
 
-  holds(name: Condition, answer: Answer): Read<boolean> {
+  holds(name: Condition, answer: Observation): Read<boolean> {
     return Either.map(this.value(name, answer), Boolean)
   }
 
   /** A URL or a cursor. A number keeps every digit. */
-  text(name: Name, answer: Answer, extra?: Extra): Read<string | undefined> {
+  text(name: Name, answer: Observation, extra?: Extra): Read<string | undefined> {
     return Either.flatMap(this.value(name, answer, extra), (value) => {
       if (value === undefined || typeof value === "string") return Either.right(value)
       if (typeof value === "number" || typeof value === "bigint") return Either.right(String(value))
@@ -108,12 +106,7 @@ export class Rules {
     })
   }
 
-  /** The expression as one of the library's rules, if it was given. */
-  link(name: "nextUrl" | "pollUrl" | "resultUrl"): ((answer: Answer) => Read<string | undefined>) | undefined {
-    return this.has(name) ? (answer) => this.text(name, answer) : undefined
-  }
-
-  items(answer: Answer): Read<ReadonlyArray<unknown>> {
+  items(answer: Observation): Read<ReadonlyArray<unknown>> {
     return Either.flatMap(this.value("items", answer), (value = []) =>
       Array.isArray(value)
         ? Either.right(value)
@@ -122,8 +115,8 @@ export class Rules {
   }
 
   /** `done` is the verdict of a poll with no `--until`. */
-  judge(answer: Answer, done: boolean): Read<Status> {
-    const state = (state: Status["state"]): Status => ({ state, answer })
+  judge(answer: Observation, done: boolean): Read<Judgement> {
+    const state = (state: Judgement["state"]): Judgement => ({ state, answer })
     return Either.flatMap(this.holds("failIf", answer), (failed) => {
       if (failed) return Either.right(state("failed"))
       return Either.flatMap(this.has("until") ? this.holds("until", answer) : Either.right(done), (done) => {
@@ -136,13 +129,13 @@ export class Rules {
   }
 
   /** The pause that the answer asks for, in milliseconds. */
-  pause(answer: Answer): number | undefined {
+  pause(answer: Observation): number | undefined {
     const seconds = Number(Either.getOrUndefined(this.text("intervalFrom", answer)))
     return seconds > 0 && seconds < Infinity ? seconds * 1000 : undefined
   }
 
   /** A percentage, or a printable line. */
-  progress(answer: Answer): number | string | undefined {
+  progress(answer: Observation): number | string | undefined {
     const text = Either.getOrUndefined(this.text("progress", answer))
     if (text === undefined) return undefined
     return /^\s*-?[\d.]+(e-\d+)?\s*%?\s*$/.test(text) && Number.parseFloat(text) >= 0
@@ -151,7 +144,7 @@ export class Rules {
   }
 
   /** Which condition kept this answer from being a success. A job that its status words have `rejected` says so itself. */
-  why(answer: Answer, rejected: boolean): string | undefined {
+  why(answer: Observation, rejected: boolean): string | undefined {
     for (const name of ["failIf", "until", "successIf"] as const) {
       const outcome = this.outcome(name, answer)
       const held = outcome?._tag === "Value" && outcome.value === true
@@ -164,7 +157,7 @@ export class Rules {
     return undefined
   }
 
-  private outcome(name: Name, answer: Answer, extra?: Extra): Outcome | undefined {
+  private outcome(name: Name, answer: Observation, extra?: Extra): Outcome | undefined {
     return this.expressions.get(name)?.evaluate(new View(answer, extra))
   }
 }

@@ -4,21 +4,22 @@ import * as Array from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as HttpProbe from "../../HttpProbe.js"
-import type { Status } from "../../internal/http/job/jobHandle.js"
 import { formatMillis } from "../../internal/time.js"
 import * as NodeProbe from "../../node/NodeProbe.js"
 import { Retryable } from "../../PollError.js"
 import * as Poller from "../../Poller.js"
 import * as Probe from "../../Probe.js"
+import * as Schedule from "../../Schedule.js"
 import type { Invalid } from "../config/option.js"
 import type { Options } from "../config/optionTable.js"
+import { readyDefaults } from "../config/readyOptions.js"
 import { parseResource, type Resource } from "../config/resource.js"
 import { labelOf } from "../config/variables.js"
-import { isDone, type MakeRunners } from "../task/kind.js"
+import type { Judgement } from "../expression/observation.js"
+import { isDone, type PollKind } from "../task/kind.js"
+import { localAnswer } from "../task/localAnswer.js"
 import type { Setup } from "../task/setup.js"
-import { LocalAnswer } from "../task/source.js"
 import { meaning, type Request, requestOf } from "../task/taskRequest.js"
-import { readyPace } from "../task/timing.js"
 
 /** The status is HTTP's or a command's; for the rest it is 0 when the resource is there, and 1 when not. */
 type Check = Probe.Probe<{ readonly status: number; readonly there: boolean }, unknown, HttpClient>
@@ -50,7 +51,13 @@ const plain = (probe: Probe.Probe<boolean>): Check => Probe.map(probe, (there) =
 
 /** The check, and the limit on one attempt at it. Zero means none. */
 const checkOf = (resource: Resource, request: Request, options: Options): readonly [Check, limit: number] => {
-  const { reverse, window = 750, tcpTimeout = 300, httpTimeout = 0, commandTimeout = 0 } = options
+  const {
+    reverse,
+    window = readyDefaults.window,
+    tcpTimeout = readyDefaults.tcpTimeout,
+    httpTimeout = 0,
+    commandTimeout = 0
+  } = options
   switch (resource.kind) {
     case "http":
       return [http(resource, request, new Set(options.statusCodes ?? Array.range(200, 299))), httpTimeout]
@@ -69,11 +76,11 @@ const checkOf = (resource: Resource, request: Request, options: Options): readon
   }
 }
 
-const judged = (check: Check, reverse: boolean): Probe.Probe<Status, never, HttpClient> => {
-  const seen = (status: number, there: boolean, summary: () => string): Probe.Reading<Status> => ({
+const judged = (check: Check, reverse: boolean): Probe.Probe<Judgement, never, HttpClient> => {
+  const seen = (status: number, there: boolean, summary: () => string): Probe.Reading<Judgement> => ({
     value: {
       state: there === reverse ? "pending" : "done",
-      answer: new LocalAnswer(status, new Uint8Array(), summary)
+      answer: localAnswer({ status }, summary)
     },
     summary
   })
@@ -121,23 +128,27 @@ const resourceOf = (setup: Setup, target: string): Either.Either<Resource, Inval
   )
 }
 
-export const ready: MakeRunners = (setup) =>
-  Effect.gen(function* () {
-    const { targets, options } = setup.poll
-    const resources = yield* Either.all(targets.map((target) => resourceOf(setup, target)))
-    const request = yield* requestOf(setup)
-    const insecure = options.insecure ?? (options.cacert === undefined ? setup.host.trusting : undefined)
-    return resources.map((resource) => ({
-      identity: [resource],
-      transport: { insecure, ...("unixSocket" in resource && { unixSocket: resource.unixSocket, proxy: undefined }) },
-      run: (timing) => {
-        const [check, limit] = checkOf(resource, request, options)
-        const probe = judged(check, options.reverse ?? false)
-        return Poller.until(resource.kind === "http" && limit === 0 ? persistent(probe) : probe, isDone, {
-          ...timing,
-          backoff: readyPace(options),
-          attemptTimeout: limit || Infinity
-        })
-      }
-    }))
-  })
+export const ready: PollKind = {
+  defaults: () => ({ ...readyDefaults, fixedRate: true }),
+  rehearse: (probe, options) => Poller.until(probe, isDone, options),
+  runners: (setup) =>
+    Effect.gen(function* () {
+      const { targets, options } = setup.poll
+      const resources = yield* Either.all(targets.map((target) => resourceOf(setup, target)))
+      const request = yield* requestOf(setup)
+      const insecure = options.insecure ?? (options.cacert === undefined ? setup.host.trusting : undefined)
+      return resources.map((resource) => ({
+        identity: [resource],
+        transport: { insecure, ...("unixSocket" in resource && { unixSocket: resource.unixSocket, proxy: undefined }) },
+        run: (timing) => {
+          const [check, limit] = checkOf(resource, request, options)
+          const probe = judged(check, options.reverse ?? false)
+          return Poller.until(resource.kind === "http" && limit === 0 ? persistent(probe) : probe, isDone, {
+            ...timing,
+            backoff: Schedule.fixedRate(options.interval ?? readyDefaults.interval),
+            attemptTimeout: limit || Infinity
+          })
+        }
+      }))
+    })
+}

@@ -4,24 +4,22 @@ import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
+import type { Event } from "../../Event.js"
 import * as Feed from "../../Feed.js"
-import type { Answer } from "../../internal/http/Answer.js"
 import { stringifyJson } from "../../internal/http/body/json.js"
-import type { HttpFailure } from "../../internal/http/HttpError.js"
-import type { Status } from "../../internal/http/job/jobHandle.js"
 import { revise } from "../../internal/revise.js"
 import * as Poller from "../../Poller.js"
 import type { Probe } from "../../Probe.js"
 import type { Options } from "../config/optionTable.js"
+import { type Judgement, type Misreading, type Observation, same } from "../expression/observation.js"
 import type { Rules } from "../expression/pollRules.js"
-import type { Ending } from "../task/advice.js"
-import type { MakeRunners, Printer } from "../task/kind.js"
-import { masker } from "../task/lines.js"
+import { type Ending, flagFor } from "../task/advice.js"
+import type { Outlet, PollKind } from "../task/kind.js"
+import { failureLine, masker, readingLine } from "../task/lines.js"
 import { fillTargets, type Source, sourceOf } from "../task/source.js"
 import { requestOf } from "../task/taskRequest.js"
-import { same } from "../task/timing.js"
 
-interface Page extends Status {
+interface Page extends Judgement {
   readonly items: ReadonlyArray<{ readonly id: string; readonly item: unknown }>
   readonly cursor: string | undefined
 }
@@ -34,7 +32,7 @@ const keyOf = (id: unknown): string => {
   return text.length > 64 ? createHash("sha256").update(text).digest("base64") : text
 }
 
-const pageOf = (rules: Rules, answer: Answer, cursor: string): Either.Either<Page, HttpFailure> =>
+const pageOf = (rules: Rules, answer: Observation, cursor: string): Either.Either<Page, Misreading> =>
   Either.gen(function* () {
     const status = yield* rules.judge(answer, false)
     const list = yield* rules.items(answer)
@@ -58,22 +56,22 @@ const pagesOf = (source: Source, rules: Rules, start = ""): Pages => ({
     )
 })
 
-type Watch = (options: Poller.Options<Status>) => Effect.Effect<void, Ending, HttpClient>
+type Watch = (options: Poller.Options<Judgement>) => Effect.Effect<void, Ending, HttpClient>
 
 const readings =
-  (pages: Pages, print: Printer, changes = false): Watch =>
+  (pages: Pages, { about, print }: Outlet, changes = false): Watch =>
   (options) => {
-    let last: Answer | undefined
+    let last: Observation | undefined
     return Stream.runForEach(Poller.watch(pages, { ...options, verdict }), (seen) => {
       if (seen._tag === "Failure") return Effect.void
       const isOld = changes && last && same(last, seen.value.answer)
       last = seen.value.answer
-      return isOld ? Effect.void : print.reading(last)
+      return isOld ? Effect.void : print(readingLine(about, seen.attempts, last))
     })
   }
 
 const items =
-  (pages: Pages, print: Printer, { id, cursor, startCursor = "" }: Options): Watch =>
+  (pages: Pages, { about, print }: Outlet, { id, cursor, startCursor = "" }: Options): Watch =>
   (options) => {
     const feed = Feed.watch(pages, {
       ...options,
@@ -82,24 +80,50 @@ const items =
       id: id === undefined ? undefined : (item) => item.id,
       start: cursor === undefined ? undefined : startCursor
     })
-    return Stream.runForEach(feed, ({ item }) => print.item(item))
+    return Stream.runForEach(feed, ({ item }) => print({ type: "item", ...about, item }))
   }
 
 const verdicts = { pending: "continue", done: "done", failed: "rejected" } as const
 
 /** `--until` ends a watch early and `--fail-if` rejects it, once that reading or its items are out. */
-const verdict = ({ state }: Status): Poller.Verdict => verdicts[state]
+const verdict = ({ state }: Judgement): Poller.Verdict => verdicts[state]
 
-export const watch: MakeRunners = (setup, rules) =>
-  Effect.gen(function* () {
-    const { options } = setup.poll
-    const filled = yield* fillTargets(setup)
-    const request = yield* requestOf(setup)
-    return filled.map((target) => ({
-      identity: [target, request.method, request.body, options.items, options.id, options.cursor, options.nextUrl],
-      run: (timing, print) => {
-        const pages = pagesOf(sourceOf(setup, target, request, rules), rules, options.startCursor)
-        return (rules.has("items") ? items(pages, print, options) : readings(pages, print, options.changes))(timing)
-      }
-    }))
-  })
+/** Prints each failure, and gives notice of the first of a row and of the reading that ends it. */
+const withFailures = (
+  options: Poller.Options<Judgement>,
+  { about, print, notify }: Outlet
+): Poller.Options<Judgement> => {
+  let failing = false
+  const onEvent = (event: Event<Judgement>): Effect.Effect<void> => {
+    const heard = options.onEvent?.(event) ?? Effect.void
+    if (event._tag !== "Failure" && event._tag !== "Reading") return heard
+    const tell = failing === (event._tag === "Failure") ? undefined : notify
+    failing = event._tag === "Failure"
+    if (event._tag === "Reading") {
+      return tell ? Effect.zipRight(heard, tell(readingLine(about, event.attempts, event.value.answer))) : heard
+    }
+    const line = failureLine(about, event)
+    return Effect.all([heard, print(line), tell?.(line) ?? Effect.void], { discard: true })
+  }
+  return { ...options, onEvent }
+}
+
+export const watch: PollKind = {
+  streams: true,
+  advise: (ending) => flagFor(ending, "--for"),
+  rehearse: (probe, options) => Stream.runDrain(Poller.watch(probe, options)),
+  runners: (setup, rules) =>
+    Effect.gen(function* () {
+      const { options } = setup.poll
+      const filled = yield* fillTargets(setup)
+      const request = yield* requestOf(setup)
+      return filled.map((target) => ({
+        identity: [target, request.method, request.body, options.items, options.id, options.cursor, options.nextUrl],
+        run: (timing, outlet) => {
+          const pages = pagesOf(sourceOf(setup, target, request, rules), rules, options.startCursor)
+          const follow = rules.has("items") ? items(pages, outlet, options) : readings(pages, outlet, options.changes)
+          return follow(withFailures(timing, outlet))
+        }
+      }))
+    })
+}

@@ -1,6 +1,7 @@
 /** What polls share: connections, tokens and push sources. Each lasts as long as a poll that uses it. */
 import type { HttpClient } from "@effect/platform/HttpClient"
 import type * as Context from "effect/Context"
+import type { DurationInput } from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
 import * as Hash from "effect/Hash"
@@ -32,9 +33,9 @@ class Recipe<A> implements Equal.Equal {
   }
 }
 
-const share = <A>(): Effect.Effect<Share<A>, never, Scope> =>
+const share = <A>(idleTimeToLive?: DurationInput): Effect.Effect<Share<A>, never, Scope> =>
   Effect.map(
-    RcMap.make({ lookup: (recipe: Recipe<A>) => recipe.make }),
+    RcMap.make({ lookup: (recipe: Recipe<A>) => recipe.make, idleTimeToLive }),
     (map) => (key, make) => RcMap.get(map, new Recipe(JSON.stringify(key), make))
   )
 
@@ -45,6 +46,8 @@ export interface HostOptions {
   readonly env: Env
   /** A `ready` poll accepts any certificate unless it says otherwise, as wait-on does. */
   readonly trusting?: boolean | undefined
+  /** How long connections and tokens outlast the last poll that uses them. */
+  readonly linger?: DurationInput | undefined
   /** Sees every HTTP request of the host's polls: each redirect, token, event stream and notice too. */
   readonly wrapClient?: ((client: HttpClient) => HttpClient) | undefined
 }
@@ -57,6 +60,10 @@ export interface Host extends HostOptions {
 
 export const makeHost = (options: HostOptions): Effect.Effect<Host, never, Scope> =>
   Effect.map(
-    Effect.all({ networks: share<Network>(), tokens: share<Auth<HttpClient>>(), pushes: share<Stream<unknown>>() }),
+    Effect.all({
+      networks: share<Network>(options.linger),
+      tokens: share<Auth<HttpClient>>(options.linger),
+      pushes: share<Stream<unknown>>()
+    }),
     (shares) => ({ ...options, ...shares })
   )

@@ -1,10 +1,11 @@
 /** The JSON lines that a poll reports. None holds a credential that a server has echoed. */
 import * as Either from "effect/Either"
 import * as Predicate from "effect/Predicate"
-import type { Outcome } from "../../Event.js"
-import type { Answer } from "../../internal/http/Answer.js"
+import type * as Event from "../../Event.js"
 import { stringifyJson } from "../../internal/http/body/json.js"
 import { printable } from "../../internal/text.js"
+import type { Observation } from "../expression/observation.js"
+import { aboutFailure, answerIn } from "./advice.js"
 
 /** Which poll a line is about. */
 export interface About {
@@ -25,7 +26,7 @@ interface Attempted extends About, Seen {
 
 export interface ResultLine extends About, Seen {
   readonly type: "result"
-  readonly outcome: Outcome
+  readonly outcome: Event.Outcome
   readonly attempts: number
   readonly retries: number
   readonly elapsedMs: number
@@ -42,7 +43,7 @@ export type Line =
 export const format = (line: object): string => printable(stringifyJson(line))
 
 /** Masks the credentials in any part of an answer. Most answers have none, and their parts are left as they are. */
-export const masker = (answer: Answer): ((value: unknown) => unknown) => {
+export const masker = (answer: Observation): ((value: unknown) => unknown) => {
   const mask = (value: unknown): unknown => {
     if (typeof value === "string") return answer.mask(value)
     if (Array.isArray(value)) return value.map(mask)
@@ -52,7 +53,22 @@ export const masker = (answer: Answer): ((value: unknown) => unknown) => {
   return answer.mask(answer.text) === answer.text && !answer.text.includes("\\u") ? (value) => value : mask
 }
 
-export const seenIn = (answer: Answer): Seen => ({
+export const seenIn = (answer: Observation): Seen => ({
   status: answer.status,
   body: masker(answer)(Either.getOrElse(answer.json, () => answer.text))
+})
+
+const attempted = (about: About, attempt: number): Attempted => ({ ...about, attempt, at: new Date().toISOString() })
+
+export const readingLine = (about: About, attempt: number, answer: Observation): Line => ({
+  type: "reading",
+  ...attempted(about, attempt),
+  ...seenIn(answer)
+})
+
+export const failureLine = (about: About, { attempts, error }: Event.Failure<unknown>): Line => ({
+  type: "failure",
+  ...attempted(about, attempts),
+  status: answerIn(error)?.status,
+  error: aboutFailure(error)
 })

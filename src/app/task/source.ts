@@ -4,50 +4,63 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as HttpProbe from "../../HttpProbe.js"
 import { TooLarge } from "../../internal/faults.js"
-import { Answer } from "../../internal/http/Answer.js"
-import { fatal } from "../../internal/http/HttpError.js"
-import { Secrets } from "../../internal/http/secrets.js"
+import type { Rule } from "../../internal/http/answerRule.js"
+import { fatal, retryable } from "../../internal/http/HttpError.js"
 import { describe } from "../../internal/text.js"
+import { stopwatch } from "../../internal/time.js"
 import * as NodeProbe from "../../node/NodeProbe.js"
+import { Fatal } from "../../PollError.js"
 import type { Probe } from "../../Probe.js"
 import type { Invalid } from "../config/option.js"
+import type { Misreading, Observation } from "../expression/observation.js"
 import type { Rules } from "../expression/pollRules.js"
+import { localAnswer } from "./localAnswer.js"
 import type { Setup } from "./setup.js"
 import { type Request, urlOf } from "./taskRequest.js"
 
-export type Source = Probe<Answer, unknown, HttpClient>
+export type Source = Probe<Observation, unknown, HttpClient>
 
-const nowhere = new URL("about:blank")
+/** An expression as a rule of the library's HTTP probes, whose failures are HTTP's. */
+export const httpRule =
+  <A>(read: (answer: Observation) => Either.Either<A, Misreading>): Rule<A> =>
+  (answer) =>
+    Either.mapLeft(read(answer), ({ _tag, message }) =>
+      (_tag === "Fatal" ? fatal : retryable)("content", message, answer)
+    )
 
-/** What something other than a server said, in the shape that expressions and lines read. Status 0 is ready. */
-export class LocalAnswer extends Answer {
-  constructor(
-    status: number,
-    bytes: Uint8Array,
-    private readonly summary: () => string
-  ) {
-    super(status, {}, bytes, nowhere, new Secrets())
-  }
+/** The URL that an expression reads from an answer, if that expression was given. */
+export const linkRule = (
+  rules: Rules,
+  name: "nextUrl" | "pollUrl" | "resultUrl"
+): Rule<string | undefined> | undefined =>
+  rules.has(name) ? httpRule((answer) => rules.text(name, answer)) : undefined
 
-  override get ready(): boolean {
-    return this.status === 0
-  }
-
-  override toString(): string {
-    return this.summary()
-  }
-}
-
-const local = (probe: Probe<NodeProbe.Output>): Source => ({
+/** Gives each reading the milliseconds that its probe took, once it had passed the gate. */
+const timed = <A>(
+  probe: Probe<A>,
+  observe: (value: A, latency: number, summary: () => string) => Observation
+): Source => ({
   run: (attempt) =>
-    Effect.mapBoth(probe.run(attempt), {
-      onSuccess: ({ value, summary = () => describe(value.text) }) => ({
-        value: new LocalAnswer(value.status, value.bytes, summary),
-        summary
-      }),
-      onFailure: (error) => (error instanceof TooLarge ? fatal("too-large", error.message) : error)
+    Effect.clockWith((clock) => {
+      let elapsed = stopwatch(clock)
+      const restart = Effect.sync(() => {
+        elapsed = stopwatch(clock)
+      })
+      const request: typeof attempt.request = (effect, origin) =>
+        attempt.request(Effect.zipRight(restart, effect), origin)
+      return Effect.mapBoth(probe.run({ ...attempt, request }), {
+        onSuccess: ({ value, summary = () => describe(value) }) => ({
+          value: observe(value, elapsed(), summary),
+          summary
+        }),
+        // The poll keeps only a failure's message and cause.
+        onFailure: (error) => (error instanceof TooLarge ? new Fatal({ message: error.message, cause: error }) : error)
+      })
     })
 })
+
+const local = (probe: Probe<NodeProbe.Output>): Source =>
+  timed(probe, (output, latency, summary) => localAnswer({ ...output, latency, isOutput: true }, summary))
 
 /** A target with its variables filled in. A command is left to its shell, for which a variable is never code. */
 const fillTarget = (setup: Setup, target: string): Either.Either<string, Invalid> => {
@@ -70,7 +83,7 @@ export const sourceOf = ({ poll: { options } }: Setup, target: string, request: 
     return local(NodeProbe.file(target.replace(/^file:(\/\/(?=\/))?/, ""), { maxBody: limit }))
   const at = (cursor = options.startCursor ?? ""): string => target.replaceAll("{cursor}", encoded(cursor))
   return HttpProbe.answer(target.includes("{cursor}") ? at : target, {
-    nextUrl: rules.link("nextUrl"),
+    nextUrl: linkRule(rules, "nextUrl"),
     ...request
   })
 }

@@ -1,20 +1,18 @@
 /** What a poll sends: its headers, body and credentials. */
-import { createReadStream } from "node:fs"
-import type { Readable } from "node:stream"
 import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Redacted from "effect/Redacted"
 import type { Scope } from "effect/Scope"
 import * as Auth from "../../Auth.js"
-import { concat } from "../../internal/http/body/bytes.js"
 import { decodeText } from "../../internal/http/body/charset.js"
 import type { Meaning } from "../../internal/http/classify/statusTable.js"
 import { headerProblem, isToken, parseUrl } from "../../internal/http/client/requestParts.js"
 import type { RequestOptions } from "../../internal/http/client/target.js"
 import { snippet } from "../../internal/text.js"
-import { attempt } from "../../node/files.js"
+import { attempt, readBytes, within } from "../../node/files.js"
 import * as NodeAuth from "../../node/NodeAuth.js"
+import { readUpTo } from "../../node/readUpTo.js"
 import type { Invalid } from "../config/option.js"
 import type { Poll } from "../config/pollSpec.js"
 import type { Setup } from "./setup.js"
@@ -48,17 +46,6 @@ const headersOf = (setup: Setup): Either.Either<Record<string, string>, Invalid>
     return Object.fromEntries(headers)
   })
 
-const readAll = async (source: Readable): Promise<Uint8Array> => {
-  const chunks: Array<Uint8Array> = []
-  let size = 0
-  for await (const chunk of source) {
-    chunks.push(chunk)
-    size += chunk.length
-    if (size > longestData) throw new Error(`it is larger than the limit of ${longestData} bytes`)
-  }
-  return concat(chunks)
-}
-
 /** Text loses what an editor adds: a byte order mark, UTF-16, and after a form the last line break. Other files stay whole. */
 const tidy = (bytes: Uint8Array, contentType: string | undefined): string | Uint8Array => {
   if (contentType !== undefined && !/json|x-www-form-urlencoded/i.test(contentType)) return bytes
@@ -71,9 +58,10 @@ const bodyOf = (setup: Setup): Effect.Effect<string | Uint8Array | undefined, In
   const { data, headers } = setup.poll.options
   if (!data?.startsWith("@")) return Effect.succeed(data)
   const path = data.slice(1)
-  const read = attempt("read", path, () =>
-    readAll(path === "-" ? process.stdin : createReadStream(path)).catch((error) =>
-      Promise.reject(error.code === "ENOENT" ? new Error("it does not exist") : error)
+  const read = attempt("read", path, (signal) =>
+    (path === "-" ? readUpTo(process.stdin, longestData) : readBytes(path, longestData, signal)).then(
+      within(longestData),
+      (error) => Promise.reject(error.code === "ENOENT" ? new Error("it does not exist") : error)
     )
   )
   return Effect.map(setup.check("data", read), (bytes) => tidy(bytes, headers?.["content-type"]))

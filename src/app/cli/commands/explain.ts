@@ -1,31 +1,29 @@
 /** `poller explain`: the real loop, with the command's options, on a virtual clock. */
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Stream from "effect/Stream"
 import type { Event } from "../../../Event.js"
-import type { Status } from "../../../internal/http/job/jobHandle.js"
 import { plural } from "../../../internal/text.js"
 import { formatMillis } from "../../../internal/time.js"
-import * as Operation from "../../../Operation.js"
 import { Retryable } from "../../../PollError.js"
-import * as Poller from "../../../Poller.js"
 import * as Probe from "../../../Probe.js"
 import { inVirtualTime, withJitter } from "../../../testing.js"
 import { Printing } from "../../config/display.js"
 import { gateOf, Limits } from "../../config/limits.js"
 import { invalid, read } from "../../config/option.js"
 import { groups } from "../../config/optionTable.js"
+import type { Judgement } from "../../expression/observation.js"
+import { prepare } from "../../kinds/kindTable.js"
 import { makeHost } from "../../task/host.js"
 import { format } from "../../task/lines.js"
-import { prepare, type Task } from "../../task/prepare.js"
-import { LocalAnswer } from "../../task/source.js"
+import { localAnswer } from "../../task/localAnswer.js"
+import type { Task } from "../../task/prepare.js"
 import type { Command } from "../command.js"
 import { print } from "../terminal/output.js"
-import { pollOf, sharedGroups } from "./pollCommand.js"
+import { pollCommands, pollOf, sharedGroups } from "./pollCommand.js"
 
 const most = 10_000
 
-const pending = Effect.succeed<Status>({ state: "pending", answer: new LocalAnswer(202, new Uint8Array(), () => "") })
+const pending = Effect.succeed<Judgement>({ state: "pending", answer: localAnswer({ status: 1 }, () => "") })
 const failing = Effect.fail(new Retryable({ message: "503" }))
 
 interface Plan {
@@ -37,14 +35,14 @@ interface Plan {
 
 /** The times at which a server that always answers so would be polled. A job's submit is not among them. */
 const planOf = (
-  { poll, timing }: Task,
+  { kind, timing }: Task,
   limits: Limits,
-  answer: Effect.Effect<Status, Retryable>
+  answer: Effect.Effect<Judgement, Retryable>
 ): Effect.Effect<Plan> =>
   Effect.gen(function* () {
     const times: Array<number> = []
     let last = { end: 0, exhausted: false }
-    const onEvent = (event: Event<Status>): Effect.Effect<void> =>
+    const onEvent = (event: Event<Judgement>): Effect.Effect<void> =>
       Effect.sync(() => {
         const at = Duration.toMillis(event.elapsed)
         if (event._tag === "Reading" || event._tag === "Failure") times.push(at)
@@ -56,15 +54,7 @@ const planOf = (
       gate: yield* gateOf(limits),
       maxAttempts: Math.min(timing.maxAttempts ?? Infinity, most + 2)
     }
-    const probe = Probe.fromEffect(answer)
-    const never = (): boolean => false
-    yield* Effect.ignore(
-      poll.kind === "watch"
-        ? Stream.runDrain(Poller.watch(probe, options))
-        : poll.kind === "job"
-          ? Operation.run({ submit: Effect.void, probe: () => probe, until: never }, options)
-          : Poller.until(probe, never, options)
-    )
+    yield* Effect.ignore(kind.rehearse(Probe.fromEffect(answer), options))
     return { times: times.slice(0, most), truncated: times.length > most, ...last }
   }).pipe(withJitter(1), inVirtualTime)
 
@@ -100,7 +90,7 @@ export const explain: Command = {
   run: (args) =>
     Effect.gen(function* () {
       const [first, ...others] = [...args.words, ...args.rest]
-      const kind = first === "wait" || first === "watch" || first === "job" ? first : undefined
+      const kind = pollCommands.find((name) => name === first)
       if (kind === undefined)
         return yield* invalid("explain", "needs wait, watch or job, and then that command's words")
       const poll = yield* pollOf(kind, others, args)

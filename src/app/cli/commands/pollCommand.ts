@@ -8,15 +8,21 @@ import { Limits } from "../../config/limits.js"
 import { type Fields, type Invalid, invalid, read } from "../../config/option.js"
 import { groups, Options } from "../../config/optionTable.js"
 import { inherited, makePoll, type Poll, takes } from "../../config/pollSpec.js"
+import { kindOf } from "../../kinds/kindTable.js"
 import type { Args } from "../args.js"
 import type { Command } from "../command.js"
 import { perform } from "../perform.js"
 
-export type PollKind = "wait" | "watch" | "job"
+/** The kinds of poll whose commands differ only in their options. */
+export const pollCommands = ["wait", "watch", "job"] as const
+type Name = (typeof pollCommands)[number]
 
 export const sharedGroups = { "Limits that all targets share": Limits.fields, Output: Printing.fields }
 
-const examples: Readonly<Record<PollKind, ReadonlyArray<string>>> = {
+const targets = "TARGET... [FLAGS]   (a target is a URL, command:COMMAND or file:PATH)"
+const usages: Readonly<Record<Name, string>> = { wait: targets, watch: targets, job: "URL [FLAGS]" }
+
+const examples: Readonly<Record<Name, ReadonlyArray<string>>> = {
   wait: [
     "poller wait http://localhost:3000/health --timeout 2m",
     `poller wait https://ci.example/builds/7 --until 'body.state == "done"' --fail-if 'body.state == "failed"'`,
@@ -32,15 +38,15 @@ const examples: Readonly<Record<PollKind, ReadonlyArray<string>>> = {
   ]
 }
 
-export const pollOf = (kind: PollKind, targets: ReadonlyArray<string>, args: Args): Either.Either<Poll, Invalid> => {
+export const pollOf = (kind: Name, targets: ReadonlyArray<string>, args: Args): Either.Either<Poll, Invalid> => {
   if (!Array.isNonEmptyReadonlyArray(targets))
     return Either.left(invalid(kind, `needs a URL; see poller ${kind} --help`))
   const [env, flags] = args.sources(Options.fields)
   return makePoll(kind, targets, [inherited(kind, env), flags])
 }
 
-export const pollCommand = (kind: PollKind): Command => ({
-  usage: kind === "job" ? "URL [FLAGS]" : "TARGET... [FLAGS]   (a target is a URL, command:COMMAND or file:PATH)",
+export const pollCommand = (kind: Name): Command => ({
+  usage: usages[kind],
   examples: examples[kind],
   groups: {
     ...Record.map(groups, (fields: Fields) => Record.filter(fields, ({ flag }) => takes(kind, flag))),
@@ -51,7 +57,7 @@ export const pollCommand = (kind: PollKind): Command => ({
       const poll = yield* pollOf(kind, [...args.words, ...args.rest], args)
       const limits = yield* read(Limits, ...args.sources(Limits.fields))
       const { json, any } = yield* read(Printing, ...args.sources(Printing.fields))
-      const lines = json || kind === "watch" || poll.targets.length > 1
+      const lines = json || (yield* kindOf(kind)).streams || poll.targets.length > 1
       const prints = lines ? "lines" : poll.options.output === undefined ? "body" : "nothing"
       return yield* perform({ polls: [{ poll }], limits, prints, any })
     })

@@ -4,15 +4,18 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
 import * as Schema from "effect/Schema"
+import { byDefault } from "../../config/declare.js"
 import { Logging } from "../../config/display.js"
 import { type Fields, type Flag, type Invalid, invalid, option, part, read, type Source } from "../../config/option.js"
 import { groups, Options } from "../../config/optionTable.js"
 import * as Value from "../../config/optionValues.js"
 import { makePoll, type Poll, takes } from "../../config/pollSpec.js"
+import { readyDefaults } from "../../config/readyOptions.js"
 import type { Env } from "../../config/variables.js"
+import { prepare } from "../../kinds/kindTable.js"
 import { makeHost } from "../../task/host.js"
 import { format, type Line } from "../../task/lines.js"
-import { prepare, type Task } from "../../task/prepare.js"
+import type { Task } from "../../task/prepare.js"
 import type { Command } from "../command.js"
 import { handOver } from "../handOver.js"
 import { Showing } from "../terminal/log.js"
@@ -30,8 +33,8 @@ const { config, ...outputFields } = Own.fields
 
 /** wait-on's short names and defaults, for the options that other commands have too. */
 const reworded: Readonly<Record<string, Partial<Flag>>> = {
-  timeout: { short: "t", help: "Exit 1 after this long. Default: none." },
-  interval: { short: "i", help: "From the start of one check to the next. Default: 250ms." },
+  timeout: { short: "t", help: `Exit 1 after this long. ${byDefault(readyDefaults.timeout)}` },
+  interval: { short: "i", help: `From the start of one check to the next. ${byDefault(readyDefaults.interval)}` },
   delay: { short: "d", help: "The wait before the first check." },
   insecure: { help: "Accept any certificate. On unless --cacert or --no-insecure is given." }
 }

@@ -3,9 +3,9 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type { Event } from "../../../Event.js"
-import type { Status } from "../../../internal/http/job/jobHandle.js"
 import { plural } from "../../../internal/text.js"
 import { formatMillis } from "../../../internal/time.js"
+import type { Judgement } from "../../expression/observation.js"
 import { aboutFailure } from "../../task/advice.js"
 import type { Task } from "../../task/prepare.js"
 import { paint, showLive } from "./output.js"
@@ -67,7 +67,7 @@ interface Watched {
   startedAt: number
   nextAt: number | undefined
   attempts: number
-  status?: Status
+  status?: Judgement
   failure?: string | undefined
 }
 
@@ -82,7 +82,7 @@ const rowOf = ({ task, title, startedAt, nextAt, attempts, status, failure }: Wa
 })
 
 /** Gives each task's listener. The lines are redrawn by a timer, so their cost does not grow with the pace. */
-export const board: Effect.Effect<(task: Task, title: string) => (event: Event<Status>) => void, never, Scope> =
+export const board: Effect.Effect<(task: Task, title: string) => (event: Event<Judgement>) => void, never, Scope> =
   Effect.gen(function* () {
     const running = new Set<Watched>()
     let [total, done, frame] = [0, 0, 0]

@@ -2,18 +2,16 @@
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type { Event } from "../../../Event.js"
-import type { Answer } from "../../../internal/http/Answer.js"
-import type { Status } from "../../../internal/http/job/jobHandle.js"
+import { type Judgement, type Observation, same } from "../../expression/observation.js"
 import { aboutFailure } from "../../task/advice.js"
 import type { Task } from "../../task/prepare.js"
-import { same } from "../../task/timing.js"
 import { Showing } from "./log.js"
 
-type Listener = (event: Event<Status>) => Effect.Effect<void>
+type Listener = (event: Event<Judgement>) => Effect.Effect<void>
 
 /** A watch has its readings on stdout, so only its failures and recoveries are news. */
-const changes = ({ poll, rules }: Task, title: string, every: boolean): Listener => {
-  let last: Answer | undefined
+const changes = ({ kind, rules }: Task, title: string, every: boolean): Listener => {
+  let last: Observation | undefined
   let said: string | undefined
   const tell = (text: string, { id, attempts }: Event): Effect.Effect<void> => {
     if (text === said && !every) return Effect.void
@@ -28,7 +26,7 @@ const changes = ({ poll, rules }: Task, title: string, every: boolean): Listener
     }
     if (event._tag !== "Reading") return Effect.void
     const { state, answer } = event.value
-    const old = last ? poll.kind === "watch" || same(last, answer) : poll.kind === "watch" && said === undefined
+    const old = last ? kind.streams || same(last, answer) : kind.streams && said === undefined
     last = answer
     if (!every && (old || state !== "pending")) return Effect.void
     const progress = rules.progress(answer)

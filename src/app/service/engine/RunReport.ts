@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Checkpoint from "../../../Checkpoint.js"
 import type { Event } from "../../../Event.js"
-import type { Status } from "../../../internal/http/job/jobHandle.js"
+import type { Judgement } from "../../expression/observation.js"
 import { format, type Line } from "../../task/lines.js"
 import { type Ending, type Summary, summaryOf } from "../storage/format.js"
 import type { Entry, Journal } from "../storage/Journal.js"
@@ -59,7 +59,7 @@ export class Progress {
     return this.attemptAt !== undefined || this.ending !== undefined
   }
 
-  hear(event: Event<Status>): void {
+  hear(event: Event<Judgement>): void {
     if (event._tag === "Attempt") {
       this.attemptAt = Date.now()
       this.seq.earlier = this.seq.latest

@@ -1,0 +1,26 @@
+/** The options that only a job takes. */
+import { expression } from "./declare.js"
+import type { Notation } from "./notation.js"
+import { option } from "./option.js"
+import * as Value from "./optionValues.js"
+
+export const jobOptions = {
+  pollUrl: expression("The URL to poll, from the submit's answer.", ["job"]),
+  resultUrl: expression("The URL of the result, from the last reading.", ["job"]),
+  resultFrom: option(Value.oneOf("auto", "original", "location", "monitor"), {
+    value: "PLACE",
+    in: ["job"],
+    help: "Where a monitored job's result is: auto, original, location or monitor."
+  }),
+  idempotencyKey: option(Value.Name, {
+    value: "KEY|auto",
+    in: ["job"],
+    fills: true,
+    help: "Send Idempotency-Key, which makes the submit safe to repeat."
+  })
+}
+
+export const jobNotation: Notation<unknown, "job"> = {
+  description: "Submit an operation here, and follow it.",
+  conflict: (_, targets) => (targets.length > 1 ? ["job", "a job has one URL"] : undefined)
+}

@@ -1,0 +1,97 @@
+/** A job: it is submitted once, followed to its end, and its result fetched. */
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type { Event } from "../../Event.js"
+import * as HttpJob from "../../HttpJob.js"
+import { unsure } from "../../internal/faults.js"
+import type { Rule } from "../../internal/http/answerRule.js"
+import { HttpError } from "../../internal/http/HttpError.js"
+import * as Operation from "../../Operation.js"
+import type { Options } from "../config/optionTable.js"
+import type { Judgement } from "../expression/observation.js"
+import { type Ending, flagFor, sentences } from "../task/advice.js"
+import { destinationOf } from "../task/destination.js"
+import { isDone, type PollKind } from "../task/kind.js"
+import { httpRule, linkRule } from "../task/source.js"
+import { requestOf, urlOf } from "../task/taskRequest.js"
+
+/** A job's readings also say how they were judged. */
+type JobReading = Judgement & Omit<HttpJob.Status, keyof Judgement>
+
+const ifHtml =
+  "If the page is the result, add -H 'Accept: text/html' or -o FILE.html; --until judges it in your own way"
+
+const isHtml = (cause: unknown): boolean => cause instanceof HttpError && cause.detail === "html-page"
+
+const whereToPoll = ({ answer }: HttpError, { pollUrl }: Options): string =>
+  pollUrl
+    ? `--poll-url '${answer?.line(pollUrl)}' found nothing in it`
+    : `Say where to poll with --poll-url, as in --poll-url '"/jobs/" + string(body.id)'; if this answer is the result, add --until true`
+
+const advise = (ending: Ending, options: Options): string | undefined => {
+  if (ending._tag === "Fatal") {
+    const { cause } = ending
+    if (isHtml(cause)) return ifHtml
+    if (cause instanceof HttpError && cause.reason === "nothing-to-follow") return whereToPoll(cause, options)
+    return ending.message.endsWith(unsure)
+      ? "If the API takes --idempotency-key, that makes a repeat safe"
+      : flagFor(ending)
+  }
+  const last: JobReading | undefined = Option.getOrUndefined(ending.lastReading)
+  if (ending._tag === "Rejected")
+    return last?.inferred ? "If that is no failure, say when the job is done with --until" : undefined
+  return sentences(
+    last?.unknownWord !== undefined && `Say what "${last.unknownWord}" means with --until or --fail-if`,
+    isHtml(Option.getOrUndefined(ending.lastFailure)?.cause) && ifHtml,
+    flagFor(ending)
+  )
+}
+
+const warnIfUnpolled = (event: Event<JobReading>, poll: string | undefined): Effect.Effect<void> =>
+  event._tag === "Reading" && event.value.unpolled
+    ? Effect.annotateLogs(
+        Effect.logWarning(
+          "Nothing was polled: the answer to the submit is the result. If it only started a job, give --poll-url"
+        ),
+        { poll }
+      )
+    : Effect.void
+
+export const job: PollKind = {
+  submits: true,
+  advise,
+  rehearse: (probe, options) => Operation.run({ submit: Effect.void, probe: () => probe, until: isDone }, options),
+  runners: (setup, rules) =>
+    Effect.gen(function* () {
+      const { targets, options } = setup.poll
+      const url = yield* urlOf(setup, "job", targets[0])
+      const key = options.idempotencyKey && (yield* setup.fill("idempotencyKey", options.idempotencyKey, "text"))
+      if (key && /[^ -~]/.test(key)) return yield* setup.invalid("idempotencyKey", "may hold only printable ASCII")
+      const request = yield* requestOf(setup)
+      const holds = (name: "until" | "failIf" | "successIf"): Rule<boolean> | undefined =>
+        rules.has(name) ? httpRule((answer) => rules.holds(name, answer)) : undefined
+      const described = {
+        ...request,
+        until: holds("until"),
+        failWhen: holds("failIf"),
+        successWhen: holds("successIf"),
+        pollUrl: linkRule(rules, "pollUrl"),
+        resultUrl: linkRule(rules, "resultUrl"),
+        resultFrom: options.resultFrom,
+        htmlResult: /\.x?html?$/i.test(options.output ?? ""),
+        idempotencyKey: key,
+        saveTo: yield* destinationOf(setup)
+      }
+      return [
+        {
+          identity: [url, request.method, request.body, key],
+          run: (timing) =>
+            HttpJob.run(url, described, {
+              ...timing,
+              onEvent: (event) =>
+                Effect.zipRight(timing.onEvent?.(event) ?? Effect.void, warnIfUnpolled(event, timing.name))
+            })
+        }
+      ]
+    })
+}

@@ -1,0 +1,33 @@
+/** A wait: it polls until its condition holds, and its deadline is a failure. */
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import * as Poller from "../../Poller.js"
+import * as Probe from "../../Probe.js"
+import type { Judgement } from "../expression/observation.js"
+import { destinationOf } from "../task/destination.js"
+import { isDone, type PollKind } from "../task/kind.js"
+import { fillTargets, sourceOf } from "../task/source.js"
+import { requestOf } from "../task/taskRequest.js"
+
+const isFailed = ({ state }: Judgement): boolean => state === "failed"
+
+export const wait: PollKind = {
+  rehearse: (probe, options) => Poller.until(probe, isDone, options),
+  runners: (setup, rules) =>
+    Effect.gen(function* () {
+      const { options } = setup.poll
+      const filled = yield* fillTargets(setup)
+      const request = yield* requestOf(setup)
+      const output = yield* destinationOf(setup)
+      return filled.map((target) => ({
+        identity: [target, request.method, request.body, options.until, options.nextUrl],
+        run: (timing) => {
+          const probe = Probe.mapEffect(sourceOf(setup, target, request, rules), (answer) =>
+            rules.judge(answer, answer.ready)
+          )
+          const done = Poller.until(probe, isDone, { ...timing, failWhen: isFailed, hold: options.hold })
+          return output ? Effect.flatMap(done, ({ answer }) => Stream.run(Stream.make(answer.bytes), output)) : done
+        }
+      }))
+    })
+}

@@ -1,0 +1,33 @@
+/** What a target other than an HTTP server said: a command, a file or a port. */
+import { decodeText } from "../../internal/http/body/charset.js"
+import { parseJson } from "../../internal/http/body/json.js"
+import { snippet } from "../../internal/text.js"
+import type { Observation } from "../expression/observation.js"
+
+type Facts = Pick<Observation, "status" | "latency" | "isOutput" | "stderr"> &
+  Partial<Pick<Observation, "bytes" | "text" | "json">>
+
+/** Status 0 is ready. The text is decoded, and parsed, only if it is read. */
+export const localAnswer = (facts: Facts, summary: () => string): Observation => {
+  const { status, latency, isOutput, stderr, bytes = new Uint8Array() } = facts
+  let { text, json } = facts
+  return {
+    status,
+    latency,
+    isOutput,
+    stderr,
+    bytes,
+    ready: status === 0,
+    get text() {
+      text ??= decodeText(bytes, undefined)
+      return text
+    },
+    get json() {
+      json ??= parseJson(this.text)
+      return json
+    },
+    line: (text) => snippet(text),
+    mask: (text) => text,
+    toString: summary
+  }
+}

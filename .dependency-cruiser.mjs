@@ -1,0 +1,30 @@
+/** The parts of src/, lowest first. Each may import itself and those before it. A new folder needs a place here. */
+const layers = [
+  "internal/",
+  "(?!main\\.ts)[^/]+$",
+  "node/",
+  ...["config", "expression", "task", "kinds", "service", "cli"].map((folder) => `app/${folder}/`),
+  "main\\.ts"
+].map((layer) => `^src/${layer}`)
+
+const refuse = (name, from, to) => ({ name, severity: "error", from, to })
+
+export default {
+  forbidden: [
+    refuse("cycle", {}, { circular: true }),
+    refuse("unresolved", { path: "^src/" }, { couldNotResolve: true }),
+    ...layers.map((path, at) => refuse("upward", { path }, { path: "^src/", pathNot: layers.slice(0, at + 1) })),
+    refuse("needs-node", { path: layers.slice(0, 2) }, { dependencyTypes: ["core"] }),
+    refuse(
+      "loop-knows-http",
+      { path: "^src/internal/poll/" },
+      { path: "^src/(internal/http/|Http)|@effect/platform/.*Http", reachable: true }
+    )
+  ],
+  options: {
+    tsPreCompilationDeps: true,
+    tsConfig: { fileName: "tsconfig.json" },
+    doNotFollow: { path: "node_modules" },
+    enhancedResolveOptions: { exportsFields: ["exports"], conditionNames: ["import", "node", "default"] }
+  }
+}

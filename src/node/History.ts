@@ -4,7 +4,8 @@ import * as Effect from "effect/Effect"
 import { isRun, type Run } from "../internal/pacing/plan.js"
 import { describe, printable, snippet } from "../internal/text.js"
 import { Fatal } from "../PollError.js"
-import { lock, readText, writeAtomically } from "./files.js"
+import { lock } from "./fileLock.js"
+import { readText, writeAtomically } from "./files.js"
 
 const maxBytes = 1_000_000
 /** Enough to plan well, and few enough to forget a job that has changed. */

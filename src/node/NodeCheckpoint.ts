@@ -7,7 +7,8 @@ import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
 import * as Checkpoint from "../Checkpoint.js"
 import type { Fatal } from "../PollError.js"
-import { cannot, ignore, lock, readText, remove, writeAtomically } from "./files.js"
+import { lock } from "./fileLock.js"
+import { cannot, ignore, readText, remove, writeAtomically } from "./files.js"
 
 const maxBytes = 64_000_000
 

@@ -1,22 +1,20 @@
-/** Small files that people edit and processes share: read within a limit, replaced whole, and locked. */
+/** Small files that people edit and processes share: read within a limit, and replaced whole. */
 import { createHash, randomBytes } from "node:crypto"
 import { createReadStream } from "node:fs"
 import * as fs from "node:fs/promises"
-import { hostname, uptime } from "node:os"
+import { hostname } from "node:os"
 import { dirname, join, resolve } from "node:path"
-import { setTimeout as sleep } from "node:timers/promises"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
 import { describe, printable } from "../internal/text.js"
-import { toMillis } from "../internal/time.js"
 import { Fatal } from "../PollError.js"
 import { readUpTo } from "./readUpTo.js"
 
 const reasons: Record<string, string> = {
   EACCES: "permission is denied",
   EDQUOT: "the disk quota is used up",
+  EFBIG: "the file has reached the limit on its size",
   EISDIR: "it is a folder",
   ELOOP: "its symbolic links form a loop",
   ENOENT: "its folder does not exist",
@@ -28,6 +26,8 @@ const reasons: Record<string, string> = {
 
 export const codeOf = (error: unknown): string => (Predicate.hasProperty(error, "code") ? String(error.code) : "")
 
+export const reasonFor = (error: unknown): string => reasons[codeOf(error)] ?? describe(error)
+
 export const cannot = (verb: string, path: string, reason: string): Fatal =>
   new Fatal({ message: `Cannot ${verb} ${printable(path)}: ${reason}` })
 
@@ -36,19 +36,18 @@ export const attempt = <A>(
   verb: string,
   path: string,
   run: (signal: AbortSignal) => Promise<A>
-): Effect.Effect<A, Fatal> =>
-  Effect.tryPromise({ try: run, catch: (error) => cannot(verb, path, reasons[codeOf(error)] ?? describe(error)) })
+): Effect.Effect<A, Fatal> => Effect.tryPromise({ try: run, catch: (error) => cannot(verb, path, reasonFor(error)) })
 
 export const ignore = (): undefined => undefined
 
-const ifAbsent = (error: unknown): undefined => {
+export const ifAbsent = (error: unknown): undefined => {
   if (codeOf(error) !== "ENOENT") throw error
 }
 
-const unique = (): string => randomBytes(6).toString("hex")
+export const unique = (): string => randomBytes(6).toString("hex")
 
 /** Where `path` leads, even if nothing is there yet. Fails if the folder is missing. */
-const targetOf = async (path: string): Promise<string> => {
+export const targetOf = async (path: string): Promise<string> => {
   const real = await fs.realpath(path).catch(ifAbsent)
   if (real !== undefined) return real
   const folder = await fs.realpath(dirname(path))
@@ -143,23 +142,19 @@ export const writeAtomically = (path: string, text: string, mode?: number): Effe
 export const remove = (path: string): Effect.Effect<void, Fatal> =>
   attempt("remove", path, () => targetOf(path).then(fs.unlink).catch(ifAbsent))
 
-/** A holder touches its claim this often, for those who cannot see its process, and they trust it for ten beats. */
-const heartbeat = 1000
-
-/** When a process started, which tells it from a later one with its id. Only Linux says. */
-const birthOf = async (pid: number): Promise<string | undefined> => {
-  const stat = await fs.readFile(`/proc/${pid}/stat`, "utf8").catch(ignore)
-  const fields = stat?.slice(stat.lastIndexOf(")") + 2).split(" ")
-  return fields?.[0] === "Z" ? "dead" : fields?.[19]
-}
+let place: Promise<string> | undefined
 
 /** Names the machine or container within which our process id means something. */
-const placeOf = async (): Promise<string> => {
-  const namespace = await fs.readlink("/proc/self/ns/pid").catch(ignore)
-  return createHash("sha256").update(`${hostname()} ${namespace}`).digest("hex").slice(0, 12)
+export const placeOf = (): Promise<string> => {
+  const hashed = (namespace?: string): string => createHash("sha256").update(`${hostname()} ${namespace}`).digest("hex")
+  place ??= fs
+    .readlink("/proc/self/ns/pid")
+    .catch(ignore)
+    .then((namespace) => hashed(namespace).slice(0, 12))
+  return place
 }
 
-const isRunning = (pid: number): boolean => {
+export const isRunning = (pid: number): boolean => {
   try {
     return process.kill(pid, 0)
   } catch (error) {
@@ -180,68 +175,3 @@ export const sweep = (path: string): Effect.Effect<void> =>
       }
     })
   )
-
-/** Who else claims the lock, if anyone. Removes dead claims, which is safe because a name has one owner for ever. */
-const rivalIn = async (folder: string, ours: string, here: string): Promise<string | undefined> => {
-  for (const name of (await fs.readdir(folder).catch(ifAbsent)) ?? []) {
-    const [, place, pid, birth] = /^(\w+)-(\d+)-(\d*)-\w+$/.exec(name) ?? []
-    const claim = join(folder, name)
-    if (claim === ours || pid === undefined) continue
-    const touched = await fs.stat(claim).catch(ifAbsent)
-    if (touched === undefined) continue
-    const age = Date.now() - touched.mtimeMs
-    if (place !== here && age < 10 * heartbeat) return `process ${pid} of another machine or container`
-    if (place === here && isRunning(Number(pid))) {
-      const born = await birthOf(Number(pid))
-      if (born === undefined ? age < 1000 * uptime() : born === birth) return `process ${pid}`
-    }
-    await fs.unlink(claim).catch(ifAbsent)
-  }
-  return undefined
-}
-
-/** Takes the lock, or names who has it. Each contender claims before it looks, so of two, one at least sees the other. */
-const contend = async (folder: string, claim: string, here: string): Promise<string | undefined> => {
-  for (;;) {
-    const holder = await rivalIn(folder, claim, here)
-    if (holder !== undefined) return holder
-    await fs.mkdir(folder).catch((error) => (codeOf(error) === "EEXIST" ? undefined : Promise.reject(error)))
-    // A holder that is leaving may remove the folder at any moment.
-    const claimed = await fs.writeFile(claim, "").then(() => true, ifAbsent)
-    if (claimed && (await rivalIn(folder, claim, here)) === undefined) return undefined
-    await fs.unlink(claim).catch(ifAbsent)
-    await sleep(20 * Math.random())
-  }
-}
-
-/**
- * Keeps every other holder away from `path` until the scope closes, by a claim in the folder `path.lock`. Waits up to
- * `wait` (by default not at all) in real time, then fails with "in use". A dead process's claim is void at once, or
- * after 10 seconds if it ran on another machine or in another container.
- */
-export const lock = (
-  path: string,
-  options: { readonly wait?: Duration.DurationInput | undefined } = {}
-): Effect.Effect<void, Fatal, Scope.Scope> =>
-  Effect.gen(function* () {
-    const deadline = performance.now() + toMillis("wait", options.wait ?? 0)
-    const [folder, here, birth] = yield* attempt("lock", path, () =>
-      Promise.all([targetOf(path).then((target) => `${target}.lock`), placeOf(), birthOf(process.pid)])
-    )
-    const claim = join(folder, `${here}-${process.pid}-${birth ?? ""}-${unique()}`)
-    yield* Effect.acquireRelease(
-      Effect.sync(() => setInterval(() => fs.utimes(claim, new Date(), new Date()).catch(ignore), heartbeat).unref()),
-      (timer) =>
-        Effect.promise(async () => {
-          clearInterval(timer)
-          await fs.unlink(claim).catch(ignore)
-          await fs.rmdir(folder).catch(ignore)
-        })
-    )
-    for (;;) {
-      const holder = yield* Effect.uninterruptible(attempt("lock", path, () => contend(folder, claim, here)))
-      if (holder === undefined) return yield* sweep(path)
-      if (performance.now() >= deadline) return yield* cannot("lock", path, `it is in use by ${holder}`)
-      yield* Effect.promise(() => sleep(10 + 40 * Math.random()))
-    }
-  })

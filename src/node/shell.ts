@@ -1,11 +1,12 @@
 /** Runs a shell command in a process group of its own, so that all that it started can be ended. */
-import { type ChildProcess, spawn } from "node:child_process"
+import { type ChildProcess, type StdioOptions, spawn } from "node:child_process"
 import { constants } from "node:os"
 import * as Effect from "effect/Effect"
 import { TooLarge } from "../internal/faults.js"
 import { describe } from "../internal/text.js"
 import { Fatal, Retryable } from "../PollError.js"
 import { codeOf, ignore } from "./files.js"
+import { hasOnlyZombies } from "./processTable.js"
 import { readUpTo } from "./readUpTo.js"
 
 /** How a command ended. `stderr` is only the end of what it wrote there. */
@@ -17,7 +18,7 @@ export interface Ended {
 
 const keptOfStderr = 4096
 /** Milliseconds between SIGTERM and SIGKILL. */
-const grace = 200
+const briefGrace = 200
 /** A daemon left behind, such as ssh's shared connection, may hold stderr for ever. So its end is awaited only briefly. */
 const stderrLag = 50
 
@@ -28,7 +29,7 @@ export const statusOf = (code: number | null, signal: NodeJS.Signals | null): nu
   code ?? 128 + (signal === null ? 0 : constants.signals[signal])
 
 /** Whether the group still has a member. */
-const signalGroup = (pid: number, signal: NodeJS.Signals | 0): boolean => {
+export const signalGroup = (pid: number, signal: NodeJS.Signals | 0): boolean => {
   try {
     return process.kill(-pid, signal)
   } catch {
@@ -36,14 +37,16 @@ const signalGroup = (pid: number, signal: NodeJS.Signals | 0): boolean => {
   }
 }
 
-const endGroup = async ({ pid }: ChildProcess): Promise<void> => {
+/** Asks a command and all that it started to stop, and after `grace` milliseconds makes them. */
+export const endGroup = async ({ pid }: ChildProcess, grace = briefGrace): Promise<void> => {
   if (pid === undefined) return
   if (isWindows)
     return void spawn("taskkill", ["/pid", String(pid), "/t", "/f"], { stdio: "ignore" }).on("error", ignore)
-  const deadline = performance.now() + grace
+  const began = performance.now()
   for (let alive = signalGroup(pid, "SIGTERM"); alive; alive = signalGroup(pid, 0)) {
-    if (performance.now() >= deadline) return void signalGroup(pid, "SIGKILL")
-    await new Promise((resolve) => setTimeout(resolve, 5))
+    const waited = performance.now() - began
+    if (waited >= grace || (waited > briefGrace && (await hasOnlyZombies(pid)))) return void signalGroup(pid, "SIGKILL")
+    await new Promise((resolve) => setTimeout(resolve, waited > briefGrace ? 100 : 5))
   }
 }
 
@@ -79,27 +82,49 @@ const collect = (child: ChildProcess, maxOutput: number): Effect.Effect<Ended, R
     child.on("exit", settle).on("close", settle)
   })
 
-/** Ends when the shell has exited and stdout is closed, as `$(…)` does. The command has no input and no terminal. */
-export const run = (line: string, maxOutput: number): Effect.Effect<Ended, Retryable | Fatal> =>
+/** The command has no terminal, so it cannot prompt, and the keyboard's signals do not reach it. */
+export const spawnGroup = (line: string, stdio: StdioOptions): Effect.Effect<ChildProcess, Retryable | Fatal> =>
+  Effect.try({
+    try: () => spawn(line, { shell: true, detached: !isWindows, windowsHide: true, stdio }).on("error", ignore),
+    catch: notStarted
+  })
+
+/** The shell's exit status. Run it straight after the spawn, to hear of a failure to start. */
+export const exitOf = (child: ChildProcess): Effect.Effect<number, Retryable | Fatal> =>
+  Effect.async((resume) => {
+    child.on("error", (error) => resume(Effect.fail(notStarted(error))))
+    child.on("exit", (code, signal) => resume(Effect.succeed(statusOf(code, signal))))
+  })
+
+/** If `use` fails or is interrupted, the whole group is ended. */
+const withGroup = <A>(
+  line: string,
+  stdio: StdioOptions,
+  use: (child: ChildProcess) => Effect.Effect<A, Retryable | Fatal>
+): Effect.Effect<A, Retryable | Fatal> =>
   Effect.uninterruptibleMask((restore) =>
-    Effect.flatMap(
-      Effect.try({
-        try: () =>
-          spawn(line, { shell: true, detached: !isWindows, windowsHide: true, stdio: ["ignore", "pipe", "pipe"] }),
-        catch: notStarted
-      }),
-      (child) =>
-        restore(collect(child.on("error", ignore), maxOutput)).pipe(
-          Effect.onError(() => Effect.promise(() => endGroup(child))),
-          Effect.ensuring(
-            Effect.sync(() => {
-              child.stdout?.destroy()
-              child.stderr?.destroy()
-            })
-          )
+    Effect.flatMap(spawnGroup(line, stdio), (child) =>
+      restore(use(child)).pipe(
+        Effect.onError(() => Effect.promise(() => endGroup(child))),
+        Effect.ensuring(
+          Effect.sync(() => {
+            for (const stream of [child.stdin, child.stdout, child.stderr]) stream?.destroy()
+          })
         )
+      )
     )
   )
+
+/** Ends when the shell has exited and stdout is closed, as `$(…)` does. The command has no input. */
+export const run = (line: string, maxOutput: number): Effect.Effect<Ended, Retryable | Fatal> =>
+  withGroup(line, ["ignore", "pipe", "pipe"], (child) => collect(child, maxOutput))
+
+/** Runs a command on `input`, which it need not read, and gives its exit status. All that it prints goes to our stderr. */
+export const feed = (line: string, input: string | Uint8Array): Effect.Effect<number, Retryable | Fatal> =>
+  withGroup(line, ["pipe", 2, 2], (child) => {
+    child.stdin?.on("error", ignore).end(input)
+    return exitOf(child)
+  })
 
 /** Where a failing command says why: its last lines. */
 export const tail = (text: string): string => text.trimEnd().split("\n").slice(-3).join("\n").slice(-200)

@@ -72,7 +72,7 @@ it("verifies certificates when given an authority, or told to", async () => {
 
 it.each([
   [["tcp:1", "--timout", "5"], "--timout: unknown flag; did you mean --timeout?"],
-  [["tcp:1", "--until", "true"], "--until: is a flag of wait, watch, job only"],
+  [["tcp:1", "--until", "true"], "--until: is a flag of wait, watch and job only"],
   [["tcp:1", "-i", "soon"], '--interval: "soon" is not a duration'],
   [["tcp:1", "-t", "0"], "none means no limit"],
   [["tcp:1", "--status-codes", "600"], '--status-codes: "600" is not a status'],

@@ -3,7 +3,8 @@ import { open } from "node:fs/promises"
 import { join } from "node:path"
 import { Effect } from "effect"
 import { describe, expect, it, onTestFinished, vi } from "vitest"
-import { lock, readText, writeAtomically } from "../../src/node/files.js"
+import { lock } from "../../src/node/fileLock.js"
+import { readText, writeAtomically } from "../../src/node/files.js"
 import { program, scratch } from "../support/scratch.js"
 
 const run = Effect.runPromise
@@ -101,7 +102,7 @@ describe("lock", () => {
   it("goes to exactly one of many racers after its holder is killed", async () => {
     const { folder, path } = file()
     const holder = program(`Effect.runPromise(Effect.scoped(Effect.gen(function* () {
-      yield* files.lock(args[0])
+      yield* fileLock.lock(args[0])
       console.log("held")
       yield* Effect.never
     })))`)(path)

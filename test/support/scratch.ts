@@ -19,6 +19,7 @@ export const program = (body) => {
   const contents = `import * as Effect from "effect/Effect"
     import * as History from "./src/node/History.ts"
     import * as files from "./src/node/files.ts"
+    import * as fileLock from "./src/node/fileLock.ts"
     import * as NodeDownload from "./src/node/NodeDownload.ts"
     import * as Stream from "effect/Stream"
     const args = process.argv.slice(2)

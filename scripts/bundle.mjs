@@ -21,7 +21,7 @@ const common = {
 }
 
 /** Large packages that few runs need. Each has a file of its own, so that the others do not even parse it. */
-const apart = ["yaml", "tough-cookie", "re2js"]
+const apart = ["yaml", "tough-cookie", "re2js", "@rgrove/parse-xml"]
 
 /** undici loads Node's HTTP/2, and TLS with it, at once. Patched, it does so when a server first speaks it. */
 const lazyHttp2 = {
@@ -45,7 +45,7 @@ const packagesApart = {
   name: "packages-apart",
   setup: (build) =>
     build.onResolve({ filter: new RegExp(`^(${apart.join("|")})$`) }, ({ path }) => ({
-      path: `./${path}.js`,
+      path: `./${basename(path)}.js`,
       external: true
     }))
 }
@@ -68,7 +68,7 @@ rmSync(outdir, { recursive: true, force: true })
 const built = await Promise.all([
   command("command", ["./commands/serveCommand.js"]),
   command("service", []),
-  build({ ...common, entryPoints: Object.fromEntries(apart.map((name) => [name, name])) })
+  build({ ...common, entryPoints: Object.fromEntries(apart.map((name) => [basename(name), name])) })
 ])
 const BUNDLES = JSON.stringify({ lean: fileOf(built[0]), withService: fileOf(built[1]) })
 await build({ ...common, minify: false, entryPoints: { poller: "scripts/launcher.cjs" }, define: { BUNDLES } })

@@ -1,0 +1,94 @@
+/** Runs one protocol's check within its time, and says what a fault of the connection shows. */
+import { RequestError } from "@effect/platform/HttpClientError"
+import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
+import { Fatal } from "../../internal/errors.js"
+import { fault } from "../../internal/http/classify/networkFaults.js"
+import { describe } from "../../internal/text.js"
+import { formatMillis, longestTimer } from "../../internal/time.js"
+import { codeOf } from "../files.js"
+import { type Pems, secureContexts } from "../transport/tls.js"
+import type { Endpoint } from "./endpointUrl.js"
+import { down, type Health, unsure } from "./readiness.js"
+import { BadReply, type Trust, Wire } from "./Wire.js"
+
+export interface Settings extends Pems {
+  readonly insecure: boolean
+  readonly timeout: number
+}
+
+/** Each protocol's code is loaded when it is first asked for. */
+const check = async (endpoint: Endpoint, wire: Wire): Promise<Health> => {
+  switch (endpoint.protocol) {
+    case "postgres":
+      return (await import("./checkPostgres.js")).check(endpoint, wire)
+    case "mysql":
+      return (await import("./checkMysql.js")).check(endpoint, wire)
+    case "redis":
+      return (await import("./checkRedis.js")).check(endpoint, wire)
+    case "grpc":
+      return (await import("./checkGrpc.js")).check(endpoint, wire)
+    case "dns":
+      return (await import("./checkDns.js")).check(endpoint, wire)
+  }
+}
+
+const shortages: Readonly<Record<string, string>> = {
+  EMFILE: "too many open files",
+  ENFILE: "too many open files",
+  ENOBUFS: "out of memory for sockets",
+  ENOMEM: "out of memory"
+}
+
+const absences = /^E(CONNREFUSED|HOSTUNREACH|HOSTDOWN|NETUNREACH|NOTFOUND|TIMEDOUT)$/
+
+/** Throws where the fault is our own, or is one that trying again cannot mend. */
+const judgeFault = (error: unknown, connecting: boolean): Health => {
+  if (error instanceof BadReply) return unsure(error.message)
+  // A host with several addresses fails with an error for each.
+  const codes = (error instanceof AggregateError ? error.errors : [error]).map(codeOf)
+  const shortage = codes.map((code) => shortages[code]).find(Boolean)
+  if (shortage !== undefined) throw new Error(shortage)
+  const { _tag, message } = fault(
+    new RequestError({ request: HttpClientRequest.get(""), reason: "Transport", cause: error })
+  )
+  if (_tag === "Fatal") throw new Fatal({ message })
+  return connecting && codes.some((code) => absences.test(code)) ? down(message) : unsure(message)
+}
+
+const trustOf = ({ ca, cert, key, insecure }: Settings): Trust => {
+  try {
+    return {
+      insecure,
+      context: (ca ?? cert ?? key) === undefined ? undefined : secureContexts({ ca, cert, key }).origin
+    }
+  } catch (error) {
+    throw new Fatal({ message: describe(error) })
+  }
+}
+
+export const examiner = (endpoint: Endpoint, settings: Settings): ((signal: AbortSignal) => Promise<Health>) => {
+  const trust = trustOf(settings)
+  const within = `within ${formatMillis(settings.timeout)}`
+  return (interrupted) =>
+    new Promise((resolve, reject) => {
+      interrupted.throwIfAborted()
+      const ended = new AbortController()
+      const wire = new Wire(trust, ended.signal)
+      const end = (): void => {
+        clearTimeout(timer)
+        ended.abort()
+      }
+      const giveUp = (): void => {
+        resolve(wire.connecting ? down(`no connection ${within}`) : unsure(`no answer ${within}`))
+        end()
+      }
+      // If this process was stalled, the answer may be there and only the news of it late.
+      const timer = setTimeout(() => setImmediate(giveUp), Math.min(settings.timeout, longestTimer))
+      interrupted.addEventListener("abort", end)
+      check(endpoint, wire)
+        .catch((error) => judgeFault(error, wire.connecting))
+        .then((health) => (endpoint.protocol === "dns" ? { records: [], ...health } : health))
+        .finally(end)
+        .then(resolve, reject)
+    })
+}

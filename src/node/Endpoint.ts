@@ -37,7 +37,8 @@ export const parse = (url: string): Either.Either<Endpoint, string> => {
  */
 export const probe = (target: Endpoint | string, options: Options = {}): PipeableProbe<Health> => {
   const endpoint = typeof target === "string" ? readEndpoint(target) : target
-  if (typeof endpoint === "string") return probeOf(() => Effect.fail(new Fatal({ message: `the URL ${endpoint}` })))
+  if (typeof endpoint === "string")
+    return probeOf<Health, never, never>(() => Effect.fail(new Fatal<never>({ message: `the URL ${endpoint}` })))
   const { ca, cert, key, insecure = false } = options
   const timeout = toMillis("timeout", options.timeout ?? "10 seconds")
   let examine: ((signal: AbortSignal) => Promise<Health>) | undefined
@@ -47,8 +48,10 @@ export const probe = (target: Endpoint | string, options: Options = {}): Pipeabl
       examine ??= examiner(endpoint, { ca, cert, key: key && Redacted.value(key), insecure, timeout })
       return examine(signal)
     },
-    catch: (error) => (error instanceof Fatal ? error : new Retryable({ message: describe(error) }))
+    catch: (error): Fatal | Retryable =>
+      error instanceof Fatal ? new Fatal({ message: error.message }) : new Retryable({ message: describe(error) })
   })
-  const read = Effect.map(check, (value) => ({ value, summary: () => value.text }))
-  return probeOf((attempt) => attempt.request(read, endpoint.origin))
+  const always = endpoint.protocol === "dns" && { records: [] }
+  const read = Effect.map(check, (health) => ({ value: { ...always, ...health }, summary: () => health.text }))
+  return probeOf<Health, never, never>((attempt) => attempt.request(read, endpoint.origin))
 }

@@ -1,17 +1,29 @@
 /** Finds a host's addresses as the system does, except that any name under `localhost` is loopback (RFC 6761). */
 import dns from "node:dns"
+import { closeSync, openSync } from "node:fs"
 import type { LookupFunction } from "node:net"
+import { devNull } from "node:os"
+import { codeOf } from "./files.js"
 
 const loopback = [
   { address: "127.0.0.1", family: 4 },
   { address: "::1", family: 6 }
 ]
 
+/** With no file descriptor to spare, the system says that a name does not exist. This gives the true fault. */
+const trueFault = (error: Error): Error => {
+  try {
+    closeSync(openSync(devNull, "r"))
+  } catch (fault) {
+    if (fault instanceof Error && /^E[MN]FILE$/.test(codeOf(fault))) return fault
+  }
+  return error
+}
+
 /** For `net.connect`. */
 export const lookup: LookupFunction = (host, options, done) => {
-  if (!/\.localhost\.?$/i.test(host)) dns.lookup(host, options, done)
-  else if (options.all) process.nextTick(done, null, loopback)
-  else process.nextTick(done, null, "127.0.0.1", 4)
+  if (/\.localhost\.?$/i.test(host)) process.nextTick(done, null, options.all ? loopback : "127.0.0.1", 4)
+  else dns.lookup(host, options, (error, found, family) => done(error && trueFault(error), found, family))
 }
 
 export const addressesOf = (host: string): Promise<ReadonlyArray<dns.LookupAddress>> =>

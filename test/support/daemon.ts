@@ -23,14 +23,17 @@ const accepts = async (port) => {
 }
 
 /** Runs a server in the foreground, and waits until it listens on `port`. It ends with this process at the latest. */
-export const daemon = async (program, args, port) => {
-  const child = spawn(program, args, { stdio: ["ignore", "ignore", "pipe"] })
-  const complaints = child.stderr.toArray()
+export const daemon = async (program, args, port, options) => {
+  const child = spawn(program, args, { ...options, stdio: ["ignore", "ignore", "pipe"] })
+  let stderr = ""
+  child.stderr.on("data", (text) => {
+    stderr += text
+  })
   const closed = once(child, "close")
   const kill = () => child.kill()
   process.on("exit", kill)
   while (!(await accepts(port))) {
-    if (child.exitCode !== null) throw new Error(`${program} did not start: ${await complaints}`)
+    if (child.exitCode !== null) throw new Error(`${program} did not start: ${await closed.then(() => stderr)}`)
     await sleep(20)
   }
   const stop = async () => {
@@ -38,5 +41,5 @@ export const daemon = async (program, args, port) => {
     kill()
     await closed
   }
-  return { child, stop }
+  return { child, stop, log: () => stderr }
 }

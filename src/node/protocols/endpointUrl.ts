@@ -141,8 +141,10 @@ const endpointOf = (text: string): Endpoint => {
   const read = readerOf(text) ?? refuse(`must start with one of ${Object.keys(schemes).join(" ")}`)
   const url = URL.canParse(text) ? new URL(text) : undefined
   // A bare / ? or # in a password ends the host early, and leaves the rest of the password where it would be shown.
-  if (url === undefined || /@/.test(url.pathname + url.hash) || /[?&][^=&]*@/.test(url.search)) {
-    return refuse("is not a valid URL; it needs one host and port, and any / ? # or @ in a password percent-encoded")
+  if (url === undefined || (url.pathname + url.search + url.hash).includes("@")) {
+    return refuse(
+      "is not a valid URL; it needs one host and port, and any / ? # or @ in a password or option percent-encoded"
+    )
   }
   const question = read(url)
   const { protocol, server } = question

@@ -87,7 +87,6 @@ export const examiner = (endpoint: Endpoint, settings: Settings): ((signal: Abor
       interrupted.addEventListener("abort", end)
       check(endpoint, wire)
         .catch((error) => judgeFault(error, wire.connecting))
-        .then((health) => (endpoint.protocol === "dns" ? { records: [], ...health } : health))
         .finally(end)
         .then(resolve, reject)
     })

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import { snippet } from "../../internal/text.js"
 import { version } from "../../internal/version.js"
+import { reasonFor } from "../../node/files.js"
 import { Logging } from "../config/display.js"
 import { type Fields, type Invalid, invalid, option, read, takersOf, unknown } from "../config/option.js"
 import { Options } from "../config/optionTable.js"
@@ -13,7 +14,7 @@ import { type Command, exitCodes } from "./command.js"
 import { commands } from "./commandTable.js"
 import { helpOf, overview } from "./help.js"
 import { withLogging } from "./terminal/log.js"
-import { print, say } from "./terminal/output.js"
+import { lost, print, say } from "./terminal/output.js"
 
 const info = {
   help: option(Value.Switch, { short: "h", help: "Show this help." }),
@@ -49,6 +50,15 @@ const complain = (cause: Cause.Cause<Invalid>): Effect.Effect<number> => {
   })
 }
 
+/** Whatever else happened, output that was lost is a failure. */
+const unlessLost = (code: number): Effect.Effect<number> =>
+  lost instanceof Error
+    ? Effect.as(Effect.logError(`Cannot write to stdout: ${reasonFor(lost)}`), exitCodes.fatal)
+    : Effect.succeed(code)
+
+const show = (text: string): Effect.Effect<number> =>
+  withLogging(Effect.flatMap(Effect.as(print(text), 0), unlessLost), {})
+
 const exported = <A, E>(program: Effect.Effect<A, E>): Effect.Effect<A, E> =>
   Object.keys(process.env).some((name) => name.startsWith("OTEL_"))
     ? Effect.flatMap(
@@ -65,7 +75,7 @@ export const cli = (argv: ReadonlyArray<string>): Effect.Effect<number> =>
       say(overview().trimEnd())
       return exitCodes.invalid
     }
-    if (first === "--help" || first === "-h") return yield* Effect.as(print(overview()), 0)
+    if (first === "--help" || first === "-h") return yield* show(overview())
     const named = Object.hasOwn(commands, first)
     const name = named ? first : "wait"
     const entry = named || !/^\w+$/.test(first) ? commands[name] : undefined
@@ -79,8 +89,10 @@ export const cli = (argv: ReadonlyArray<string>): Effect.Effect<number> =>
     const fields = Object.fromEntries(Object.values(command.groups).flatMap((group) => Object.entries(group)))
     const args = yield* parse(named ? others : [first, ...others], fields, process.env, elsewhere)
     const asked = args.sources(info)[1].values
-    if (asked.help || asked.version)
-      return yield* Effect.as(print(asked.help ? helpOf(name, command) : `${version}\n`), 0)
+    if (asked.help || asked.version) return yield* show(asked.help ? helpOf(name, command) : `${version}\n`)
     const logging = yield* read(Logging, ...args.sources(Logging.fields))
-    return yield* withLogging(Effect.catchAllCause(exported(Effect.scoped(command.run(args))), complain), logging)
+    return yield* withLogging(
+      Effect.catchAllCause(exported(Effect.flatMap(Effect.scoped(command.run(args)), unlessLost)), complain),
+      logging
+    )
   }).pipe(Effect.catchAllCause((cause) => withLogging(complain(cause), {})))

@@ -1,5 +1,4 @@
 /** Runs polls side by side, prints what they report, and gives the exit code. */
-import { isUtf8 } from "node:buffer"
 import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
@@ -8,30 +7,28 @@ import { formatMillis } from "../../internal/time.js"
 import { gateOf, type Limits } from "../config/limits.js"
 import type { Invalid } from "../config/option.js"
 import type { Poll } from "../config/pollSpec.js"
-import type { Observation } from "../expression/observation.js"
 import { prepare } from "../kinds/kindTable.js"
 import { makeHost } from "../task/host.js"
 import { format, type Line, type ResultLine } from "../task/lines.js"
+import { warn } from "../task/runTask.js"
 import { exitCodes } from "./command.js"
 import { fitHeapTo } from "./heap.js"
-import { lost, print } from "./terminal/output.js"
+import { lost, print, printLine } from "./terminal/output.js"
 import { progress } from "./terminal/progressReport.js"
 
 export interface Performance {
   readonly polls: ReadonlyArray<{ readonly name?: string; readonly poll: Poll }>
   readonly limits: Limits
   /** What goes to stdout: JSON lines, or the final body. */
-  readonly prints: "lines" | "body" | "nothing"
+  readonly prints: "lines" | "body"
   readonly any?: boolean | undefined
 }
 
-/** Text goes as UTF-8, and bytes that are not text as they came. A terminal gets no control characters. */
-const bodyOf = ({ text, bytes, headers }: Observation): string | Uint8Array => {
-  if (process.stdout.isTTY) return text.replace(/[^\t\r\n]+|\r(?!\n)/g, printable).replace(/(?<=[^\n])$/, "\n")
-  const isText =
-    /^text\/|charset=|json|xml/i.test(headers?.["content-type"] ?? "") ||
-    /^(\xff\xfe|\xfe\xff)/.test(String.fromCharCode(...bytes.slice(0, 2)))
-  return isText || isUtf8(bytes) ? text : bytes
+/** A terminal gets no control characters. */
+const shown = (output: string | Uint8Array): string | Uint8Array => {
+  if (!process.stdout.isTTY) return output
+  const text = typeof output === "string" ? output : new TextDecoder().decode(output)
+  return text.replace(/[^\t\r\n]+|\r(?!\n)/g, printable).replace(/(?<=[^\n])$/, "\n")
 }
 
 const announce = ({ outcome, error, attempts, elapsedMs, name, target }: ResultLine): Effect.Effect<void> =>
@@ -60,14 +57,14 @@ export const perform = ({ polls, limits, prints, any }: Performance): Effect.Eff
       const watching = task.kind.streams === true
       const isCutShort = (): boolean => won || lost instanceof Error || (watching && lost === "closed")
       // What was not printed must not count as delivered, so the poll stops before its checkpoint moves.
-      const send = (data: string | Uint8Array): Effect.Effect<void> =>
-        Effect.flatMap(print(data), (sent) => {
+      const send = (printing: Effect.Effect<boolean>): Effect.Effect<void> =>
+        Effect.flatMap(printing, (sent) => {
           if (sent) return Effect.void
           if (lost !== "closed") return Effect.zipRight(enough.open, Effect.interrupt)
           return Effect.zipRight(unread.open, watching ? Effect.interrupt : Effect.void)
         })
       const onLine = (line: Line): Effect.Effect<void> => {
-        const printed = prints === "lines" ? send(`${format(line)}\n`) : Effect.void
+        const printed = prints === "lines" ? send(printLine(format(line))) : Effect.void
         const isNews = line.type === "result" && !(line.outcome === "interrupted" && isCutShort())
         return isNews ? Effect.zipRight(printed, announce(line)) : printed
       }
@@ -75,9 +72,9 @@ export const perform = ({ polls, limits, prints, any }: Performance): Effect.Eff
         name,
         index: tasks.length > 1 ? at : undefined,
         gate,
-        onEvent: listenerFor(task, name ?? task.label),
+        onEvent: task.stateFile?.recalled ? undefined : listenerFor(task, name ?? task.label),
         onLine,
-        onDone: prints === "body" ? (answer) => send(bodyOf(answer)) : undefined
+        onOutput: prints === "body" ? (output) => send(print(shown(output))) : undefined
       })
       const code = Effect.flatMap(running, ({ outcome }) => {
         won ||= any === true && outcome === "done"
@@ -89,7 +86,10 @@ export const perform = ({ polls, limits, prints, any }: Performance): Effect.Eff
     const started = Effect.forEach(tasks, (each, at) => Effect.provide(Effect.fork(one(each, at)), each.task.network))
     const all = Effect.flatMap(started, (fibers) => Effect.all(fibers.map((fiber) => Effect.flatten(fiber.await))))
     const codes = yield* Effect.race(all, Effect.as(enough.await, []))
-    if (!(lost instanceof Error)) return won ? 0 : (codes.find((code) => code !== 0) ?? 0)
-    yield* Effect.logError(`Cannot write to stdout: ${lost.message}`)
-    return exitCodes.fatal
+    if (lost instanceof Error) return exitCodes.fatal
+    const released = tasks.flatMap(({ task }) =>
+      task.stateFile ? [warn(task.stateFile.release(lost === "closed"))] : []
+    )
+    yield* Effect.uninterruptible(Effect.all(released, { concurrency: 16 }))
+    return won ? 0 : (codes.find((code) => code !== 0) ?? 0)
   })

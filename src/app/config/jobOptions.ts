@@ -20,7 +20,15 @@ export const jobOptions = {
   })
 }
 
-export const jobNotation: Notation<unknown, "job"> = {
+export const jobNotation: Notation<
+  { readonly print?: string | undefined; readonly output?: string | undefined },
+  "job" | "print"
+> = {
   description: "Submit an operation here, and follow it.",
-  conflict: (_, targets) => (targets.length > 1 ? ["job", "a job has one URL"] : undefined)
+  conflict: ({ print, output }, targets) => {
+    if (targets.length > 1) return ["job", "a job has one URL"]
+    return print !== undefined && output
+      ? ["print", "cannot go with --output: a job's result goes straight to the file"]
+      : undefined
+  }
 }

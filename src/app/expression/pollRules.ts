@@ -15,6 +15,7 @@ const declared: ReadonlyArray<readonly [Name, variables: ReadonlyArray<string>, 
   ["failIf", seen, "bool"],
   ["successIf", seen, "bool"],
   ["progress", seen],
+  ["print", seen],
   ["intervalFrom", seen],
   ["nextUrl", seen],
   ["pollUrl", seen],
@@ -25,7 +26,8 @@ const declared: ReadonlyArray<readonly [Name, variables: ReadonlyArray<string>, 
 ]
 
 type Condition = "until" | "failIf" | "successIf"
-type Name = Condition | "progress" | "intervalFrom" | "nextUrl" | "pollUrl" | "resultUrl" | "items" | "id" | "cursor"
+type Name =
+  Condition | "print" | "progress" | "intervalFrom" | "nextUrl" | "pollUrl" | "resultUrl" | "items" | "id" | "cursor"
 type Extra = Pick<Scope, "item" | "cursor">
 type Read<A> = Either.Either<A, Misreading>
 

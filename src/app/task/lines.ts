@@ -40,7 +40,7 @@ export type Line =
   | ResultLine
 
 /** One line of JSON, with every digit of an integer and no control character. */
-export const format = (line: object): string => printable(stringifyJson(line))
+export const format = (line: unknown): string => printable(stringifyJson(line))
 
 /** Masks the credentials in any part of an answer. Most answers have none, and their parts are left as they are. */
 export const masker = (answer: Observation): ((value: unknown) => unknown) => {

@@ -17,8 +17,6 @@ import { timingOf } from "./timing.js"
 
 /** One target of a poll. */
 export interface Task extends Parts {
-  /** The poll's own push sources. */
-  readonly wake: Hooks["wake"]
   /** What `run` must be provided with. */
   readonly network: Network
   /** Never fails: the result line says how it ended. An interrupted run reports one too, to `onLine`. */
@@ -49,14 +47,25 @@ export const prepareAs = (kind: PollKind, poll: Poll, host: Host): Effect.Effect
 
     return yield* Effect.forEach(Array.zip(runners, poll.targets), ([runner, target], index) =>
       Effect.gen(function* () {
-        const store =
+        const stateFile =
           state === undefined
             ? undefined
-            : yield* (yield* load(() => import("./stateFile.js"))).storeOf(setup, state, runner, index)
+            : yield* (yield* load(() => import("./stateFile.js"))).stateFileOf(setup, state, runner, index)
         const own = runner.transport && (yield* connect(setup, { ...transport, ...runner.transport }))
-        const parts = { poll, kind, label: labelOf(target), timing, rules, wake, notifier, network: own ?? network }
+        const parts = {
+          poll,
+          kind,
+          label: labelOf(target),
+          timing,
+          rules,
+          runner,
+          wake,
+          stateFile,
+          notifier,
+          network: own ?? network
+        }
         // Spreads come last here and in `run`: V8 gives each object that starts with one a hidden class of its own.
-        return { run: (hooks: Hooks) => run(parts, runner, { store, wake, ...hooks }), ...parts }
+        return { run: (hooks: Hooks) => run(parts, hooks), ...parts }
       })
     )
   })

@@ -1,60 +1,124 @@
-/** `--state FILE`: one poll's checkpoint, with none of the user's secrets in it. */
-import { createHash } from "node:crypto"
+/** `--state FILE`: one poll's checkpoint while it runs, and then its result until that is safely out. */
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
-import * as Record from "effect/Record"
 import type { Scope } from "effect/Scope"
 import type { Checkpoint, Store } from "../../Checkpoint.js"
-import { Secrets } from "../../internal/http/secrets.js"
-import * as NodeCheckpoint from "../../node/NodeCheckpoint.js"
+import { parseJson } from "../../internal/http/body/json.js"
+import { printable } from "../../internal/text.js"
+import { openCheckpointFile } from "../../node/checkpointFile.js"
+import { cannot } from "../../node/files.js"
+import type { Contents } from "../../node/stateFormat.js"
+import type { Fatal } from "../../PollError.js"
 import type { Invalid } from "../config/option.js"
 import type { Runner } from "./kind.js"
+import { format, type ResultLine } from "./lines.js"
+import type { Result } from "./result.js"
 import type { Setup } from "./setup.js"
+import { fingerprint, type Veil, veilOf } from "./stateSecrets.js"
 
-/** A new password, or a new value of a variable such as `TOKEN`, does not make it another poll. */
-const fingerprint = ({ poll, variables }: Setup, { identity }: Runner): string => {
-  const secrets = new Secrets()
-  for (const [name, value] of variables.used) secrets.add(name, value)
-  const [target, ...rest] = identity
-  const hash = createHash("sha256").update(`${poll.kind} ${secrets.data(String(target).replace(/\/\/[^/?#]*@/, "//"))}`)
-  for (const part of rest) hash.update("\0").update(part instanceof Uint8Array ? part : String(part ?? ""))
-  return hash.digest("hex")
+export interface StateFile {
+  /** Its `clear` removes nothing: only `release` does. */
+  readonly store: Store
+  /** The result of an earlier run that was stopped before it could release the file. */
+  readonly recalled: Result | undefined
+  /** Notes how the poll ended. `accompanied` says that the command has other polls, and may be killed while they run. */
+  readonly remember: (result: Result, accompanied: boolean) => Effect.Effect<void, Fatal>
+  /** Forgets the result, once the command has ended by itself. If stdout was `unread`, it is kept for one more run. */
+  readonly release: (unread: boolean) => Effect.Effect<void, Fatal>
 }
 
-/** Changes the URLs in a checkpoint: a job's, and the cursor unless it is a feed's own. */
-const mapUrls = (checkpoint: Checkpoint, setup: Setup, change: (url: string) => string): Checkpoint => {
-  const { cursor, operation } = checkpoint
-  const handle = operation?.handle
-  const part = (value: unknown): unknown => (typeof value === "string" && /[/?]/.test(value) ? change(value) : value)
-  return {
-    ...checkpoint,
-    cursor: cursor && setup.poll.options.cursor === undefined ? change(cursor) : cursor,
-    operation: operation && { ...operation, handle: Predicate.isRecord(handle) ? Record.map(handle, part) : handle }
-  }
+const toNote = ({ line, output, notified }: Result, { hideText }: Veil): object => ({
+  line: hideText(format(line)),
+  text: typeof output === "string" ? hideText(output) : undefined,
+  base64: output instanceof Uint8Array ? btoa(hideText(Buffer.from(output).toString("latin1"))) : undefined,
+  notified
+})
+
+const isVerdict = (line: unknown): line is ResultLine =>
+  Predicate.hasProperty(line, "outcome") && (line.outcome === "done" || line.outcome === "rejected")
+
+/** Undefined if the note is damaged. */
+const fromNote = (note: unknown, { revealText }: Veil): Result | undefined => {
+  if (!Predicate.isRecord(note)) return undefined
+  const { text, base64, notified } = note
+  const line = Either.getOrUndefined(parseJson(revealText(String(note.line))))
+  const bytes =
+    typeof base64 === "string"
+      ? Buffer.from(revealText(Buffer.from(base64, "base64").toString("latin1")), "latin1")
+      : undefined
+  return isVerdict(line)
+    ? { line, output: typeof text === "string" ? revealText(text) : bytes, notified: notified === true }
+    : undefined
 }
 
 /** Each target after the first has a file of its own, named `FILE.1` and so on. */
-export const storeOf = (
+export const stateFileOf = (
   setup: Setup,
-  path: string,
-  runner: Runner,
+  name: string,
+  { identity }: Runner,
   index: number
-): Effect.Effect<Store, Invalid, Scope> => {
-  const file = NodeCheckpoint.file(index === 0 ? path : `${path}.${index}`, { identity: fingerprint(setup, runner) })
-  // A relative link keeps any secret in our URL's path. No parsed URL holds `<`, so a server cannot forge a mark.
-  const marks = [...setup.variables.used]
-    .filter(([, value]) => value.length > 3)
-    .map(([name, value]) => [value, `<${name}>`] as const)
-  const hide = (url: string): string => marks.reduce((text, [value, mark]) => text.replaceAll(value, mark), url)
-  const reveal = (url: string): string =>
-    marks.reduceRight((text, [value, mark]) => text.replaceAll(mark, () => value), url)
-  return Effect.map(setup.check("state", file), (store) => ({
-    ...store,
-    load: Effect.map(
-      store.load,
-      Option.map((saved) => mapUrls(saved, setup, reveal))
-    ),
-    save: (checkpoint) => store.save(mapUrls(checkpoint, setup, hide))
-  }))
-}
+): Effect.Effect<StateFile, Invalid, Scope> =>
+  Effect.gen(function* () {
+    const path = index === 0 ? name : `${name}.${index}`
+    const file = yield* openCheckpointFile(path, fingerprint(setup, identity))
+    const veil = veilOf(setup, String(identity[0]))
+    const { checkpoint: saved, notes = {} } = file.contents()
+    const recalled = fromNote(notes.result, veil)
+    if (notes.result !== undefined && !recalled)
+      return yield* cannot("use the state file", path, "its result is damaged")
+    const wasUnread = notes.unread === true
+    // A download to stdout is not in the result, so it has to be fetched again.
+    const streamed = /^(-|\/dev\/(stdout|fd\/1))$/.test(setup.poll.options.output ?? "")
+
+    let checkpoint = saved && veil.reveal(saved, notes.marked === true)
+    let result = recalled
+    /** No later run has anything to carry on with. */
+    let finished = saved === undefined && recalled !== undefined
+
+    const write = (place: Checkpoint | undefined, more?: Contents["notes"]): Effect.Effect<void, Fatal> => {
+      const hidden = place && veil.hide(place)
+      return file.write({ checkpoint: hidden ?? place, notes: hidden ? { ...more, marked: true } : more })
+    }
+    const writeResult = (result: Result, unread: boolean): Effect.Effect<void, Fatal> =>
+      write(finished ? undefined : checkpoint, { result: toNote(result, veil), unread })
+    /** The next run starts a new window from the same place. */
+    const writeEnded = (more?: Contents["notes"]): Effect.Effect<void, Fatal> =>
+      checkpoint ? write({ ...checkpoint, ended: true }, more) : file.remove
+
+    const stateFile: StateFile = {
+      recalled,
+      store: {
+        load: Effect.sync(() => Option.fromNullable(checkpoint)),
+        save: (next) =>
+          Effect.suspend(() => {
+            checkpoint = next
+            return write(next)
+          }),
+        clear: Effect.sync(() => {
+          finished = true
+        })
+      },
+      remember: (ended, accompanied) =>
+        Effect.suspend(() => {
+          if (!isVerdict(ended.line)) return finished ? writeEnded() : Effect.void
+          if (!(finished || accompanied || recalled)) return Effect.void
+          result = ended
+          return writeResult(ended, wasUnread)
+        }),
+      release: (unread) =>
+        Effect.suspend(() => {
+          if (result === undefined) return Effect.void
+          if (!finished) return writeEnded()
+          if (!unread || wasUnread) return file.remove
+          return Effect.zipRight(
+            Effect.logWarning(
+              `The pipe on stdout was closed, so ${printable(path)} is kept: the next run reports this result again`
+            ),
+            streamed ? writeEnded({ unread }) : writeResult(result, unread)
+          )
+        })
+    }
+    return stateFile
+  }).pipe((opened) => setup.check("state", opened))

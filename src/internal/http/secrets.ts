@@ -82,7 +82,7 @@ export class Secrets {
 }
 
 /** The token after a scheme, the password inside Basic credentials, and each cookie's value. */
-const partsOf = (name: string, value: string): ReadonlyArray<string> => {
+export const partsOf = (name: string, value: string): ReadonlyArray<string> => {
   if (name.toLowerCase() === "cookie") return value.split(";").map((pair) => pair.slice(pair.indexOf("=") + 1).trim())
   const [, scheme, token] = /^(\w+) +(\S+)$/.exec(value) ?? []
   if (token === undefined) return [value]

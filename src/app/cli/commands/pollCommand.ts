@@ -58,7 +58,6 @@ export const pollCommand = (kind: Name): Command => ({
       const limits = yield* read(Limits, ...args.sources(Limits.fields))
       const { json, any } = yield* read(Printing, ...args.sources(Printing.fields))
       const lines = json || (yield* kindOf(kind)).streams || poll.targets.length > 1
-      const prints = lines ? "lines" : poll.options.output === undefined ? "body" : "nothing"
-      return yield* perform({ polls: [{ poll }], limits, prints, any })
+      return yield* perform({ polls: [{ poll }], limits, prints: lines ? "lines" : "body", any })
     })
 })

@@ -23,12 +23,15 @@ const logger = (json: boolean): Logger.Logger<unknown, void> =>
     const parts = [message, Cause.isEmpty(cause) ? [] : Cause.squash(cause)].flat()
     const text = parts.map((part) => (typeof part === "string" ? part : describe(part))).join(": ")
     const fields = Object.fromEntries(annotations)
-    if (json)
-      return say(format({ at: date.toISOString(), level: logLevel.label.toLowerCase(), message: text, ...fields }))
+    if (json) {
+      const object = (level: string, message: string, more = {}): string =>
+        format({ at: date.toISOString(), level, message, ...more })
+      return say(object(logLevel.label.toLowerCase(), text, fields), (notice) => object("warn", notice))
+    }
     const time = logLevel._tag === "Debug" ? `${date.toISOString().slice(11, 23)} ` : ""
     const line = printable(`${time}${fields.poll ?? "poller"}: ${text}`)
     const style = fields.outcome === "done" ? "green" : styles[logLevel._tag]
-    say(style ? paint(style, line) : line)
+    say(style ? paint(style, line) : line, (notice) => `poller: ${notice}`)
   })
 
 export const withLogging = <A, E, R>(effect: Effect.Effect<A, E, R>, options: Logging): Effect.Effect<A, E, R> => {

@@ -1,6 +1,10 @@
 /** stdout is data, and stderr is for people. On a terminal, live lines stay below whatever either prints. */
+
+import { fstatSync, ftruncateSync } from "node:fs"
 import * as Effect from "effect/Effect"
+import { plural } from "../../../internal/text.js"
 import { codeOf } from "../../../node/files.js"
+import { wholeWrites } from "../../../node/wholeWrites.js"
 
 const { stdout, stderr, env } = process
 
@@ -24,19 +28,37 @@ const redraw = (above: string, lines: ReadonlyArray<string>): void => {
 
 export const showLive = (lines: ReadonlyArray<string>): void => {
   live = lines
-  redraw("", live)
+  if (!stderr.writableNeedDrain) redraw("", live)
 }
 
-/** One line for people. */
-export const say = (line: string): void => redraw(`${line}\n`, live)
+/** The most that waits in memory for a reader of stderr who has stalled. */
+const longestBacklog = 4_000_000
+let dropped = 0
+
+/** One line for people. Polling never waits for them, so past the backlog their lines are dropped, and `asLine` words their count. */
+export const say = (line: string, asLine = (notice: string): string => notice): void => {
+  if (dropped === 0 && stderr.writableLength <= longestBacklog) redraw(`${line}\n`, live)
+  else if (dropped++ === 0) {
+    stderr.once("drain", () => {
+      const notice = asLine(`${plural(dropped, "line")} dropped, as stderr was not being read`)
+      dropped = 0
+      say(notice)
+    })
+  }
+}
 
 /** Why stdout takes no more: `closed` by its reader, as `head` does, or a fault such as a full disk. */
 export let lost: "closed" | Error | undefined
 
-const waiting = new Set<() => void>()
+const lose = (error: Error): void => {
+  lost ??= /^(EPIPE|ECONNRESET)$/.test(codeOf(error)) ? "closed" : error
+}
 
-// Every write hears of its own failure, and there is nobody to tell of stderr's.
-for (const stream of [stdout, stderr]) stream.on("error", () => {})
+const out = wholeWrites(stdout).on("error", lose)
+// There is nobody to tell of stderr's failures.
+stderr.on("error", () => {})
+
+const waiting = new Set<() => void>()
 
 /** Waits until the data has left this process, and says whether it did. So a slow reader slows the polling. */
 export const print = (data: string | Uint8Array): Effect.Effect<boolean> =>
@@ -45,11 +67,24 @@ export const print = (data: string | Uint8Array): Effect.Effect<boolean> =>
     if (stdout.isTTY && drawn > 0) redraw("", [])
     const abandon = (): void => resume(Effect.succeed(false))
     waiting.add(abandon)
-    stdout.write(data, (error) => {
+    out.write(data, (error) => {
       waiting.delete(abandon)
-      if (error) lost ??= /^(EPIPE|ECONNRESET)$/.test(codeOf(error)) ? "closed" : error
+      if (error) lose(error)
       resume(Effect.succeed(!error))
     })
+  })
+
+/** As `print`, for one line. Half a line is taken back from a file, where it would spoil the line that is added next. */
+export const printLine = (line: string): Effect.Effect<boolean> =>
+  Effect.suspend(() => {
+    const text = `${line}\n`
+    if (out === stdout || lost !== undefined) return print(text)
+    const before = fstatSync(stdout.fd).size
+    const takeBack = (): void => {
+      const grown = fstatSync(stdout.fd).size - before
+      if (grown > 0 && grown < Buffer.byteLength(text)) ftruncateSync(stdout.fd, before)
+    }
+    return Effect.tap(print(text), (sent) => (sent ? Effect.void : Effect.ignore(Effect.try(takeBack))))
   })
 
 /** After a signal, a reader that has stalled gets one more second. */

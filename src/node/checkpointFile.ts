@@ -1,0 +1,86 @@
+/** A state file that this process holds: locked, checked, and changed only in ways that a crash cannot tear. */
+import { constants } from "node:fs"
+import { open, stat } from "node:fs/promises"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import type * as Scope from "effect/Scope"
+import type { Fatal } from "../PollError.js"
+import { lock } from "./fileLock.js"
+import { cannot, ignore, readText, remove, writeAtomically } from "./files.js"
+import { type Contents, formatChange, formatWhole, parse } from "./stateFormat.js"
+
+const maxBytes = 64_000_000
+
+/** Thousands of polls may save at the same moment, and a process may open only about a thousand files. */
+const inTurn = Effect.unsafeMakeSemaphore(16).withPermits(1)
+
+export interface CheckpointFile {
+  /** What the file holds. The lock keeps others from changing it. */
+  readonly contents: () => Contents
+  readonly write: (contents: Contents) => Effect.Effect<void, Fatal>
+  readonly remove: Effect.Effect<void, Fatal>
+}
+
+/** Says whether `text` was added. It is not if the file no longer has the `size` that we know. */
+const append = (path: string, size: number, text: string): Effect.Effect<boolean> =>
+  Effect.promise(async () => {
+    const file = await open(path, constants.O_WRONLY | constants.O_APPEND).catch(ignore)
+    try {
+      if (file === undefined || (await file.stat()).size !== size) return false
+      await file.appendFile(text)
+      await file.datasync()
+      return true
+    } catch {
+      return false
+    } finally {
+      await file?.close().catch(ignore)
+    }
+  })
+
+/** Holds the file's lock until the scope closes. */
+export const openCheckpointFile = (
+  path: string,
+  identity: string | undefined
+): Effect.Effect<CheckpointFile, Fatal, Scope.Scope> =>
+  Effect.gen(function* () {
+    const refuse = (reason: string): Fatal => cannot("use the state file", path, reason)
+    const stats = yield* Effect.promise(() => stat(path).catch(ignore))
+    if (stats !== undefined && !stats.isFile()) return yield* refuse("it is not a regular file")
+    yield* lock(path)
+    // An empty file is what `mktemp` and `touch` leave, and never what a save does.
+    const text = (yield* inTurn(readText(path, maxBytes))) ?? ""
+    const found = text === "" ? undefined : yield* Either.mapLeft(parse(text), refuse)
+    if (found && found.identity !== identity) {
+      return yield* refuse("it was saved by a different poll; remove it, or choose another file")
+    }
+
+    let held: Contents = { checkpoint: found?.checkpoint, notes: found?.notes }
+    // The file's size, and the size up to which changes may be added: twice that of its first line.
+    let size = Buffer.byteLength(text)
+    let room = /^\{"version":2,.*\}\n$/s.test(text) ? 2 * text.indexOf("\n") : 0
+
+    const replace = (contents: Contents): Effect.Effect<void, Fatal> => {
+      const whole = formatWhole(identity, contents)
+      const length = Buffer.byteLength(whole)
+      if (length > maxBytes)
+        return cannot("write", path, `the checkpoint is larger than the limit of ${maxBytes} bytes`)
+      return Effect.map(writeAtomically(path, whole, 0o600), () => {
+        size = length
+        room = 2 * length
+      })
+    }
+    const write = Effect.fnUntraced(function* (contents: Contents) {
+      const change = formatChange(held, contents)
+      const grown = size + Buffer.byteLength(change ?? "")
+      if (change && grown <= Math.min(room, maxBytes) && (yield* append(path, size, change))) size = grown
+      else yield* replace(contents)
+      held = contents
+    })
+    return {
+      contents: () => held,
+      write: (contents) => inTurn(Effect.uninterruptible(write(contents))),
+      remove: Effect.map(remove(path), () => {
+        held = {}
+      })
+    }
+  })

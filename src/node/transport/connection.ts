@@ -7,6 +7,7 @@ import type * as Tls from "node:tls"
 import symbols from "undici/lib/core/symbols.js"
 import Client from "undici/lib/dispatcher/client.js"
 import { AtProxy, Known } from "../../internal/http/classify/networkFaults.js"
+import { lookup } from "../lookup.js"
 import { hostOf, type Proxy, portOf } from "./proxy.js"
 
 /** How to reach an origin. */
@@ -62,6 +63,8 @@ export class Connection {
   readonly client: Client
   /** The layers of the current socket, outermost first: TLS, a proxy's TLS, TCP. */
   private sockets: Array<Net.Socket> = []
+  /** While this is set, it collects the bytes that the HTTP/1.1 parser is given. */
+  overheard: Array<Buffer> | undefined
 
   /** `retire` is called if the server will take no more requests. */
   constructor(
@@ -86,6 +89,14 @@ export class Connection {
     if (route.http2) this.client.on("connect", () => heedGoaway(this.client, retire))
   }
 
+  /** Fills `overheard` from now on. undici has to be reading already, or the listener would take bytes from it. */
+  eavesdrop(): void {
+    this.client.on("connect", () => {
+      const [socket] = this.sockets
+      if (socket?.listenerCount("readable")) socket.on("data", (chunk: Buffer) => this.overheard?.push(chunk))
+    })
+  }
+
   /** Fails the request in hand, if there is one. It is never sent afterwards. */
   destroy(error: Error = new Known("retryable", "network", "the connection was closed")): void {
     this.client.destroy(error, ignore)
@@ -107,7 +118,9 @@ export class Connection {
     const socket = await this.adopt(
       "connect",
       Net.connect({
-        ...(unixSocket === undefined ? { host: hostOf(first), port: portOf(first) } : { path: unixSocket }),
+        ...(unixSocket === undefined
+          ? { host: hostOf(first), port: portOf(first), lookup }
+          : { path: unixSocket }),
         noDelay: true,
         keepAlive: true,
         keepAliveInitialDelay: 60_000,

@@ -2,6 +2,7 @@
 import * as Headers from "@effect/platform/Headers"
 import type { Dispatcher } from "undici"
 import { Known, Unsent } from "../../internal/http/classify/networkFaults.js"
+import { malformedHeader } from "./malformedHeader.js"
 import type { Lease } from "./pool.js"
 
 /** A body, pulled a chunk at a time. */
@@ -49,10 +50,16 @@ export class Exchange implements Dispatcher.DispatchHandler, Chunks {
 
   onConnect(): void {
     this.sent = true
+    this.lease.connection.overheard = []
   }
 
   onHeaders(status: number, raw: Array<Buffer>, resume: () => void): boolean {
-    if (status < 200) return true
+    // Any number of 1xx answers may come first, so no more than the last chunk is kept for them.
+    if (status < 200) {
+      this.lease.connection.overheard?.splice(0, this.lease.connection.overheard.length - 1)
+      return true
+    }
+    this.lease.connection.overheard = undefined
     this.status = status
     this.headers = parseHeaders(raw)
     this.due = Number(this.headers["content-length"])
@@ -83,7 +90,9 @@ export class Exchange implements Dispatcher.DispatchHandler, Chunks {
     if (this.status === 304 || this.status === 204) this.complete = true
     else this.error = error
     this.lease.destroy()
-    this.answer(this.sent ? error : new Unsent(error))
+    const { overheard = [] } = this.lease.connection
+    const fault = malformedHeader(Buffer.concat(overheard))
+    this.answer(this.sent ? (fault ? new Known("retryable", "network", fault) : error) : new Unsent(error))
     this.wake?.()
   }
 

@@ -73,6 +73,7 @@ export class Pool {
         connection.destroy()
       }
     }
+    connection.eavesdrop()
     connection.client.on("disconnect", dropIfIdle)
     group.all.add(lease)
     this.origins.set(origin, group)

@@ -4,6 +4,7 @@ import * as Clock from "effect/Clock"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
+import type { Auth, Header } from "./internal/http/client/credentialSource.js"
 import { type ClientCredentials, requestToken } from "./internal/http/client/oauth.js"
 import { basicHeader, reveal, type Secret } from "./internal/http/client/requestParts.js"
 import { fatal, type HttpFailure, retryable } from "./internal/http/HttpError.js"
@@ -12,16 +13,7 @@ import { describe } from "./internal/text.js"
 import { toMillis } from "./internal/time.js"
 import { Fatal, Retryable } from "./PollError.js"
 
-export type { ClientCredentials, Secret }
-
-type Header = Redacted.Redacted<string>
-
-/** A source of `Authorization` headers. */
-export interface Auth<R = never> {
-  readonly header: Effect.Effect<Header, HttpFailure, R>
-  /** Told that a header met a 401. If it is here, the request is sent once more, with a new header. */
-  readonly expire?: ((refused: Header) => Effect.Effect<void>) | undefined
-}
+export type { Auth, ClientCredentials, Secret }
 
 /** A bearer token, and how long it lasts. Without `expiresIn` it is kept until a 401. */
 export interface Token {

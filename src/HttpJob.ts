@@ -1,17 +1,26 @@
 /** `Operation` for HTTP: submits a job, follows whichever convention the server uses, and fetches the result. */
 import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
+import { defaults } from "./internal/defaults.js"
 import type { Answer } from "./internal/http/Answer.js"
+import { Download } from "./internal/http/body/download.js"
+import { sessionFor } from "./internal/http/client/address.js"
 import type { Secret } from "./internal/http/client/requestParts.js"
-import { makeTarget } from "./internal/http/client/target.js"
 import type { HttpError } from "./internal/http/HttpError.js"
 import { Follower } from "./internal/http/job/follow.js"
 import { Handle, type JobOptions, type Status } from "./internal/http/job/jobHandle.js"
+import { probeOf } from "./internal/probing.js"
 import * as Operation from "./Operation.js"
-import type { PollError } from "./PollError.js"
+import { Fatal, type PollError } from "./PollError.js"
 import type * as Poller from "./Poller.js"
 
 export type { JobOptions as Options, Status }
+
+/** `Operation` says of a fatal poll that the job itself was accepted, which is not known if it met a login page. */
+const withoutAssurance = (error: PollError<HttpError, Status>): PollError<HttpError, Status> =>
+  error._tag === "Fatal" && error.cause?.detail === "html-page"
+    ? new Fatal({ ...error, cause: error.cause, message: error.cause.message })
+    : error
 
 /**
  * Runs a job to its result. With no options it submits with POST and follows a status monitor, a 202's `Location` or a
@@ -27,21 +36,26 @@ export const run = <R = never, R1 = never, R2 = never, R3 = never, R4 = never>(
   job: JobOptions<R> = {},
   options: Poller.Options<Status, HttpError, R1, R2, R3, R4> = {}
 ): Effect.Effect<Answer, PollError<HttpError, Status>, HttpClient | R | R1 | R2 | R3 | R4> =>
-  Effect.gen(function* () {
-    const target = yield* makeTarget(url, { ...job, method: job.method ?? "POST" })
-    const follower = new Follower(target, job)
-    const { method } = target.first
-    const last = yield* Operation.run(
+  Effect.suspend(() => {
+    const method = job.method?.toUpperCase() ?? "POST"
+    const opened = sessionFor(() => [url, { ...job, method }])
+    const download = job.saveTo && new Download(job.saveTo, Math.max(defaults.maxBody, job.maxBody ?? 0))
+    const follower = new Follower(job, download)
+    return Operation.run(
       {
-        submit: (key, repeat) => follower.submit(key, repeat),
+        submit: (key, repeat) =>
+          probeOf((attempt) => Effect.flatMap(opened, (session) => follower.submit(session, attempt, key, repeat))),
         idempotent: Boolean(job.idempotencyKey) || method === "PUT" || method === "DELETE",
         settled: () => follower.settled,
-        probe: (handle) => follower.follow(handle),
+        probe: (handle: Handle) =>
+          probeOf((attempt) => Effect.flatMap(opened, (session) => follower.follow(session, attempt, handle))),
         until: (status) => status.state === "done",
         failWhen: (status) => status.state === "failed",
         handle: Handle
       },
       options
+    ).pipe(
+      Effect.mapBoth({ onSuccess: (last) => last.answer, onFailure: withoutAssurance }),
+      Effect.ensuring(download?.reset ?? Effect.void)
     )
-    return last.answer
   })

@@ -9,10 +9,14 @@ import type { Answer } from "./internal/http/Answer.js"
 import { apply, link, type Rule } from "./internal/http/answerRule.js"
 import { discard } from "./internal/http/body/bytes.js"
 import { decoder, type EffectSchema, type StandardSchema } from "./internal/http/body/schemaDecoder.js"
+import { sessionFor } from "./internal/http/client/address.js"
+import { fromRequest, isRequest, type Request } from "./internal/http/client/givenRequest.js"
+import type { Extras, Reader } from "./internal/http/client/receive.js"
 import { parseUrl, type Secret } from "./internal/http/client/requestParts.js"
-import { type Extras, Session } from "./internal/http/client/session.js"
-import { makeTarget, type RequestOptions } from "./internal/http/client/target.js"
+import type { Hop } from "./internal/http/client/send.js"
+import { messageOf, type RequestOptions, type Target } from "./internal/http/client/target.js"
 import { fatal, type HttpError } from "./internal/http/HttpError.js"
+import { type PipeableProbe, probeOf } from "./internal/probing.js"
 import { revise } from "./internal/revise.js"
 import * as Probe from "./Probe.js"
 
@@ -21,30 +25,49 @@ export type { Rule } from "./internal/http/answerRule.js"
 export type { RequestOptions } from "./internal/http/client/target.js"
 export { HttpError, type HttpFailure } from "./internal/http/HttpError.js"
 
-/** Where to ask. A function gets the cursor, which is undefined at first. `user:password@` becomes Basic auth. */
-export type Url = Secret | URL | ((cursor: string | undefined) => string)
+/**
+ * Where to ask: a URL, a path that the client's middleware completes, or a whole request. A function gets the cursor,
+ * which is undefined at first. `user:password@` becomes Basic auth.
+ */
+export type Url = Secret | URL | Request | ((cursor: string | undefined) => string)
 
 /** What to send, and how to read the answer. */
 export interface Options<R = never> extends RequestOptions<R> {
   /** The URL of the next attempt, which may be relative. Undefined keeps the last one. It uses the poll's cursor. */
   readonly nextUrl?: Rule<string | undefined> | undefined
+  /** A body, and more headers, that hold the cursor, which is undefined at first. Keep credentials in `headers`. */
+  readonly fromCursor?: ((cursor: string | undefined) => Pick<RequestOptions, "body" | "headers">) | undefined
 }
 
-const ask = <R>(url: Url, options: Options<R>, extras?: Extras): Probe.Probe<Answer, HttpError, HttpClient | R> => {
-  const target = makeTarget(typeof url === "function" ? url(undefined) : url, options)
-  if (Either.isLeft(target)) return { run: () => Effect.fail(target.left) }
-  const { first } = target.right
-  const session = new Session(target.right, options)
+/** The request for one attempt, and its own headers. */
+const requestAt = <R>(
+  cursor: string | undefined,
+  { first, prefix }: Target,
+  url: Url,
+  options: Options<R>
+): Either.Either<{ readonly hop: Hop; readonly headers?: Extras["headers"] }, string> => {
+  const locate = (text: string): Either.Either<URL, string> =>
+    prefix === undefined || URL.canParse(text) ? parseUrl(text) : parseUrl(prefix + text, first.url)
+  const text = options.nextUrl && cursor !== undefined ? cursor : typeof url === "function" ? url(cursor) : undefined
+  const place = text === undefined ? Either.right(first.url) : locate(text)
+  if (Either.isLeft(place)) return Either.left(`the URL for the cursor ${place.left}`)
+  const parts = options.fromCursor?.(cursor)
+  if (parts === undefined) return Either.right({ hop: { ...first, url: place.right } })
+  const message = messageOf({ ...options, ...parts, headers: { ...options.headers, ...parts.headers } })
+  return Either.map(message, ({ headers, ...rest }) => ({ hop: { ...rest, url: place.right }, headers }))
+}
+
+const ask = <R>(where: Url, given: Options<R>, read?: Reader): PipeableProbe<Answer, HttpError, HttpClient | R> => {
+  const described = isRequest(where) ? fromRequest(where, given) : Either.right([where, given] as const)
+  if (Either.isLeft(described)) return probeOf(() => Effect.fail(fatal("request", described.left)))
+  const [url, options] = described.right
   const { nextUrl } = options
-  const placeOf = (cursor: string | undefined): Either.Either<URL, string> => {
-    if (cursor !== undefined && nextUrl) return parseUrl(cursor)
-    return typeof url === "function" ? parseUrl(url(cursor)) : Either.right(first.url)
-  }
-  return {
-    run: (attempt) => {
-      const place = placeOf(attempt.cursor)
-      if (Either.isLeft(place)) return Effect.fail(fatal("request", `the URL for the cursor ${place.left}`))
-      const asked = session.exchange(attempt, { ...first, url: place.right }, extras)
+  const opened = sessionFor(() => [typeof url === "function" ? url(undefined) : url, options])
+  return probeOf((attempt) =>
+    Effect.flatMap(opened, (session) => {
+      const request = requestAt(attempt.cursor, session.target, url, options)
+      if (Either.isLeft(request)) return Effect.fail(fatal("request", request.left))
+      const asked = session.exchange(attempt, request.right.hop, { read, headers: request.right.headers })
       if (nextUrl === undefined) return asked
       return Effect.flatMap(asked, (reading) =>
         apply(nextUrl, reading.value).pipe(
@@ -55,13 +78,15 @@ const ask = <R>(url: Url, options: Options<R>, extras?: Extras): Probe.Probe<Ans
           })
         )
       )
-    }
-  }
+    })
+  )
 }
 
 /** Reads the whole answer: status, headers and body. A 304 repeats the last one. */
-export const answer = <R = never>(url: Url, options: Options<R> = {}): Probe.Probe<Answer, HttpError, HttpClient | R> =>
-  ask(url, options)
+export const answer = <R = never>(
+  url: Url,
+  options: Options<R> = {}
+): PipeableProbe<Answer, HttpError, HttpClient | R> => ask(url, options)
 
 /**
  * Reads the status, and does not wait for the body.
@@ -69,12 +94,20 @@ export const answer = <R = never>(url: Url, options: Options<R> = {}): Probe.Pro
  * @example
  * const gone = Poller.until(HttpProbe.status("http://localhost:3000/vm/7", { statuses: { 404: "reading" } }), (status) => status === 404)
  */
-export const status = <R = never>(url: Url, options: Options<R> = {}): Probe.Probe<number, HttpError, HttpClient | R> =>
-  Probe.map(ask(url, options, { read: discard }), (answer) => answer.status)
+export const status = <R = never>(
+  url: Url,
+  options: Options<R> = {}
+): PipeableProbe<number, HttpError, HttpClient | R> =>
+  probeOf(
+    Probe.map(
+      ask(url, options, (response, head) => Effect.as(discard(response), head)),
+      (answer) => answer.status
+    ).run
+  )
 
 /** Reads the body as text. */
-export const text = <R = never>(url: Url, options: Options<R> = {}): Probe.Probe<string, HttpError, HttpClient | R> =>
-  Probe.map(ask(url, options), (answer) => answer.text)
+export const text = <R = never>(url: Url, options: Options<R> = {}): PipeableProbe<string, HttpError, HttpClient | R> =>
+  probeOf(Probe.map(ask(url, options), (answer) => answer.text).run)
 
 /**
  * Reads the body as JSON, decoded by a schema from `effect/Schema`, `@effect/schema`, zod, valibot or any Standard
@@ -88,11 +121,11 @@ export function json<A, R = never, R2 = never>(
   url: Url,
   schema: EffectSchema<A, R> | StandardSchema<A>,
   options?: Options<R2>
-): Probe.Probe<A, HttpError, HttpClient | R | R2>
+): PipeableProbe<A, HttpError, HttpClient | R | R2>
 export function json(
   url: Url,
   schema: EffectSchema<unknown, unknown> | StandardSchema<unknown>,
   options: Options<unknown> = {}
-): Probe.Probe<unknown, HttpError, unknown> {
-  return Probe.mapEffect(ask(url, options), decoder(schema))
+): PipeableProbe<unknown, HttpError, unknown> {
+  return probeOf(Probe.mapEffect(ask(url, options), decoder(schema)).run)
 }

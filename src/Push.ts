@@ -1,12 +1,13 @@
 /** Streams for a poll's `wake` option. The poll stays the truth: a push only cuts the pause short. */
 import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
+import { chunksOf } from "./internal/http/body/bytes.js"
+import { sessionFor } from "./internal/http/client/address.js"
 import { headerProblem, type Secret, toWire } from "./internal/http/client/requestParts.js"
-import { Session, ungated } from "./internal/http/client/session.js"
-import { makeTarget, type RequestOptions } from "./internal/http/client/target.js"
-import { type HttpError, retryable } from "./internal/http/HttpError.js"
+import { ungated } from "./internal/http/client/session.js"
+import type { RequestOptions } from "./internal/http/client/target.js"
+import { type HttpError, type HttpFailure, retryable } from "./internal/http/HttpError.js"
 import type { Failure } from "./Probe.js"
 
 /** A longer event is taken for a broken source. */
@@ -14,7 +15,7 @@ const longestEvent = 1_000_000
 
 /**
  * The data of each server-sent event. The stream fails when the connection ends, so that the poll subscribes again,
- * and then it sends `Last-Event-ID`.
+ * and then it sends `Last-Event-ID`. A 204 is the server's way to say "do not come back", and ends the stream.
  *
  * @example
  * const built = Poller.until(HttpProbe.text("http://localhost:3000/state"), (state) => state === "done", {
@@ -26,38 +27,42 @@ export const sse = <R = never>(
   url: Secret | URL,
   options: RequestOptions<R> = {}
 ): Stream.Stream<string, Failure<HttpError>, HttpClient | R> => {
-  const source = Either.map(makeTarget(url, options), (target) => ({
-    first: target.first,
-    session: new Session<R>(target, options)
-  }))
-  let lastId = ""
-  return Stream.asyncPush<string, Failure<HttpError>, HttpClient | R>(
-    (emit) =>
-      Effect.gen(function* () {
+  const opened = sessionFor(() => [url, options])
+  /** The last id of each subscription that failed, for the one that takes its place. Any other starts afresh. */
+  const leftOff: Array<string> = []
+  const subscribe = (emit: (data: string) => void): Effect.Effect<void, Failure<HttpError>, HttpClient | R> =>
+    Effect.suspend(() => {
+      let lastId = leftOff.shift() ?? ""
+      let isTooLong = false
+      return Effect.gen(function* () {
         const { createParser } = yield* Effect.promise(() => import("eventsource-parser"))
-        const { first, session } = yield* source
+        const session = yield* opened
         const decoder = new TextDecoder()
         const parser = createParser({
           maxBufferSize: longestEvent,
           onEvent: ({ id, data }) => {
             if (id !== undefined && headerProblem("id", id) === undefined) lastId = id
-            emit.single(data)
+            emit(data)
           },
           onError: ({ type }) => {
-            if (type === "max-buffer-size-exceeded") emit.fail(retryable("too-large", "an event is too long"))
+            isTooLong ||= type === "max-buffer-size-exceeded"
           }
         })
-        const headers = { accept: "text/event-stream", ...(lastId && { "last-event-id": toWire(lastId) }) }
-        yield* session.exchange(ungated, first, {
-          headers,
-          read: (response) =>
-            Stream.runForEach(response.stream, (bytes) =>
-              Effect.sync(() => parser.feed(decoder.decode(bytes, { stream: true })))
-            ).pipe(Effect.as(new Uint8Array()))
+        const feed = (bytes: Uint8Array): Effect.Effect<void, HttpFailure> => {
+          parser.feed(decoder.decode(bytes, { stream: true }))
+          return isTooLong ? Effect.fail(retryable("too-large", "an event is too long")) : Effect.void
+        }
+        const { value } = yield* session.exchange(ungated, session.target.first, {
+          headers: { accept: "text/event-stream", ...(lastId && { "last-event-id": toWire(lastId) }) },
+          read: (response, head) => Effect.as(Stream.runForEach(chunksOf(response), feed), head)
         })
-        return yield* Effect.fail(retryable("network", "the event stream ended"))
-      }).pipe(
-        Effect.catchAllCause((cause) => Effect.sync(() => emit.halt(cause))),
+        if (value.status !== 204) yield* Effect.fail(retryable("network", "the event stream ended"))
+      }).pipe(Effect.tapError(() => Effect.sync(() => lastId && leftOff.push(lastId))))
+    })
+  return Stream.asyncPush<string, Failure<HttpError>, HttpClient | R>(
+    (emit) =>
+      subscribe((data) => emit.single(data)).pipe(
+        Effect.matchCause({ onSuccess: () => emit.end(), onFailure: (cause) => emit.halt(cause) }),
         Effect.forkScoped
       ),
     { bufferSize: 64, strategy: "sliding" }

@@ -144,7 +144,12 @@ describe("a Location", () => {
     "a 200 that says running": [at(says("IN_PROGRESS"), ok({ state: "error" })), {}, "/start /op /op", /^Rejected/],
     "an unknown word in a result is data": [at(202, ok({ state: "CA" })), {}, "/start /op /op", { state: "CA" }],
     "unless it sounds like work": [at(says("Zipping"), ok("r")), {}, "/start /op /op", "r"],
-    "or follows a pending word": [at(says("running"), says("killed")), {}, "/start /op /op /op", /^TimedOut.*killed/],
+    "or follows a pending word": [
+      at(says("running"), says("frozen")),
+      {},
+      "/start /op /op /op",
+      /^TimedOut.*unknown status "frozen"/
+    ],
     "it is not read twice for resultFrom": [at(ok("r")), { resultFrom: "location" }, "/start /op", "r"],
     "broken JSON": [at(broken), {}, "/start /op", /^Fatal.*does not parse/],
     "JSON lines are no broken JSON": [
@@ -402,7 +407,7 @@ describe("with a store", () => {
   })
 
   it("remembers that a Location serves a status", async () => {
-    expect((await restarted({ "/start": located, "/op": [says("running"), says("killed")] })).end).toMatch(/^TimedOut/)
+    expect((await restarted({ "/start": located, "/op": [says("running"), says("frozen")] })).end).toMatch(/^TimedOut/)
   })
 
   it("fetches the result of a job that ended at once, without a second submit", async () => {

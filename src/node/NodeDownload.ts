@@ -10,11 +10,12 @@ import * as Sink from "effect/Sink"
 import type { Destination } from "../internal/http/body/download.js"
 import type { Fatal } from "../PollError.js"
 import { attempt, cannot, codeOf, type Draft, draft, ignore, sweep, temporaryIn } from "./files.js"
+import { wholeWrites } from "./wholeWrites.js"
 
 export type { Destination }
 
 /** These may be sockets, which cannot be opened by name, or files that the shell has already written to. */
-const standardStream = (path: string): Writable | undefined => {
+const standardStream = (path: string): (Writable & { readonly fd: number }) | undefined => {
   if (/^(-|\/dev\/stdout|\/(dev|proc\/self)\/fd\/1)$/.test(path)) return process.stdout
   return /^(\/dev\/stderr|\/(dev|proc\/self)\/fd\/2)$/.test(path) ? process.stderr : undefined
 }
@@ -26,7 +27,7 @@ const spool = (path: string): Effect.Effect<Draft, Fatal, Scope.Scope> =>
     yield* Effect.promise(() => unlink(name).catch(ignore))
     const commit = attempt("write", path, (signal) => {
       const standard = standardStream(path)
-      const output = standard ?? createWriteStream(path, { flags: "a" })
+      const output = standard ? wholeWrites(standard) : createWriteStream(path, { flags: "a" })
       // A reader that has had enough, such as `head`, is no failure.
       return pipeline(file.createReadStream({ start: 0 }), output, { signal, end: !standard }).catch((error) =>
         codeOf(error) === "EPIPE" ? undefined : Promise.reject(error)

@@ -18,6 +18,7 @@ import {
 import { describe, printable } from "../internal/text.js"
 import { Fatal, Retryable } from "../PollError.js"
 import { codeOf } from "./files.js"
+import { readUpTo } from "./readUpTo.js"
 import { Dispatcher } from "./Transport.js"
 
 /** Pushes that a slow subscriber has yet to take. Older ones are dropped. */
@@ -86,19 +87,19 @@ export const webSocket = (
 const refuse = (response: ServerResponse, status: number): ServerResponse =>
   response.writeHead(status, { allow: "POST", connection: "close" }).end()
 
-const receive = (request: IncomingMessage, response: ServerResponse, push: (body: string) => void): void => {
-  const chunks: Array<Buffer> = []
-  let size = 0
-  request.on("data", (chunk: Buffer) => {
-    size += chunk.length
-    if (size <= longestBody) chunks.push(chunk)
-    else if (!response.headersSent) refuse(response, 413)
-  })
-  request.on("end", () => {
-    if (size > longestBody) return
+const receive = async (
+  request: IncomingMessage,
+  response: ServerResponse,
+  push: (body: string) => void
+): Promise<void> => {
+  const body = await readUpTo(request, longestBody)
+  if (body === undefined) {
+    refuse(response, 413)
+    request.resume()
+  } else {
     response.writeHead(204).end()
-    push(utf8.decode(Buffer.concat(chunks)))
-  })
+    push(utf8.decode(body))
+  }
 }
 
 const listenFaults: Record<string, string> = {
@@ -133,7 +134,7 @@ export const webhook = (address: {
     const server = createServer({ requestTimeout: 30_000, headersTimeout: 10_000 }, (request, response) => {
       if (unescaped(request.url?.split("?")[0] ?? "") !== unescaped(path)) refuse(response, 404)
       else if (request.method !== "POST") refuse(response, 405)
-      else receive(request, response, (body) => inbox.unsafeOffer(body))
+      else receive(request, response, (body) => inbox.unsafeOffer(body)).catch(() => response.destroy())
     })
     yield* Effect.acquireRelease(
       Effect.tryPromise({

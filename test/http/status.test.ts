@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest"
 import { Answer } from "../../src/internal/http/Answer.js"
-import { failureOf, isRedirect, meaningOf } from "../../src/internal/http/classify/statusTable.js"
+import { failureOf, isReading, isRedirect, judgeRefusal } from "../../src/internal/http/classify/statusTable.js"
 import { Secrets } from "../../src/internal/http/secrets.js"
 
 const range = (from, to) => Array.from({ length: to - from + 1 }, (_, at) => from + at)
@@ -9,9 +9,11 @@ const now = Date.UTC(2030, 0, 1)
 const later = { "retry-after": "7" }
 const spent = { "x-ratelimit-remaining": "0", "x-ratelimit-reset": "9" }
 
-const meaning = (wanted, headers) => every.filter((status) => meaningOf(status, headers, now) === wanted)
+const meaningOf = (status, headers) =>
+  isReading(status) ? "reading" : judgeRefusal({ status, headers, text: "" }, now).meaning
+const meaning = (wanted, headers) => every.filter((status) => meaningOf(status, headers) === wanted)
 const failure = (status, kind, headers = {}, body = "") =>
-  failureOf(new Answer(status, headers, Buffer.from(body), new URL("http://api.test"), new Secrets()), kind, now)
+  failureOf(new Answer(status, headers, Buffer.from(body), new URL("http://api.test"), new Secrets()), now, kind)
 
 describe("the status table", () => {
   const readings = [...range(200, 299), 304]
@@ -50,8 +52,8 @@ describe("a failure", () => {
   it.each([
     ["fatal", {}, range(400, 499)],
     ["retryable", {}, [401, 429]],
-    ["retryable", later, [401, 429, 503]],
-    ["retryable", spent, [401, 429]]
+    ["retryable", later, [401, 403, 429, 503]],
+    ["retryable", spent, [401, 403, 429]]
   ])("that is %s, with %j, is safe to repeat only if the server cannot have acted", (kind, headers, safe) => {
     expect(every.filter((status) => failure(status, kind, headers).safeToRepeat)).toEqual(safe)
   })

@@ -24,6 +24,9 @@ const phrases: Readonly<Record<number, string>> = {
   504: "Gateway Timeout"
 }
 
+/** A status and, if it is a common failure, its name. */
+export const statusLine = (status: number): string => [status, phrases[status]].join(" ").trim()
+
 /** Header values by lower-case name. */
 export type Headers = Readonly<Record<string, string | undefined>>
 
@@ -38,13 +41,16 @@ export class Answer extends Inspectable.Class {
   readonly headers: Headers
   /** The body, decompressed. */
   readonly bytes: Uint8Array
+  /** Milliseconds from the request to the end of the body. Redirects count, and waits at a gate do not. */
+  readonly latency: number
 
   /** @internal */
-  constructor(status: number, headers: Headers, bytes: Uint8Array, url: URL, secrets: Secrets) {
+  constructor(status: number, headers: Headers, bytes: Uint8Array, url: URL, secrets: Secrets, latency = 0) {
     super()
     this.status = status
     this.headers = headers
     this.bytes = bytes
+    this.latency = latency
     this.#url = url
     this.#secrets = secrets
   }
@@ -71,6 +77,12 @@ export class Answer extends Inspectable.Class {
     return this.status >= 200 && this.status < 300 && this.status !== 202
   }
 
+  /** @internal A copy with some parts changed. */
+  with(changes: Partial<Pick<Answer, "headers" | "bytes" | "latency">>): Answer {
+    const { headers = this.headers, bytes = this.bytes, latency = this.latency } = changes
+    return new Answer(this.status, headers, bytes, this.#url, this.#secrets, latency)
+  }
+
   /** @internal A short printable line of `text`, with anything that might be a secret of the request's masked. */
   line(text: string): string {
     return this.#secrets.line(text)
@@ -83,7 +95,7 @@ export class Answer extends Inspectable.Class {
 
   /** The status and a short piece of the body. */
   override toString(): string {
-    const status = [this.status, phrases[this.status]].join(" ").trim()
+    const status = statusLine(this.status)
     const body = this.line(this.text)
     return body === "" ? status : `${status}: ${body}`
   }

@@ -18,8 +18,11 @@ export class HttpError extends Data.TaggedError("HttpError")<{
     | "content"
     | "request"
     | "nothing-to-follow"
-  /** Narrows `reason`: the certificate at fault is the client's own, or the content is a page where a job's status was due. */
-  readonly detail?: "client-certificate" | "html-page" | undefined
+  /**
+   * Narrows `reason`. `client-certificate`: the certificate at fault is our own. `html-page`: a page came where a job's
+   * answer was due. `local`: the fault lies on this machine or at the proxy, or is unknown, so it says nothing of the server.
+   */
+  readonly detail?: "client-certificate" | "html-page" | "local" | undefined
   readonly message: string
   /** What the server said, if it said anything. */
   readonly answer?: Answer | undefined

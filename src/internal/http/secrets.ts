@@ -48,8 +48,8 @@ export class Secrets {
   }
 
   addToken(header: string): void {
-    if (this.#tokens[0] === header) return
-    this.#tokens = [header, ...this.#tokens.filter((token) => token !== header)].slice(0, tokensKept)
+    if (this.#tokens.includes(header)) return
+    this.#tokens = [header, ...this.#tokens].slice(0, tokensKept)
     this.#finders = undefined
   }
 

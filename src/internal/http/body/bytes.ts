@@ -23,6 +23,12 @@ export const concat = (chunks: ReadonlyArray<Uint8Array>): Uint8Array => {
   return whole
 }
 
+/** The decoded body as it arrives. */
+export const chunksOf = (
+  response: HttpClientResponse.HttpClientResponse
+): Stream.Stream<Uint8Array, HttpClientError.ResponseError> =>
+  Stream.catchAll(response.stream, (error) => (error.reason === "EmptyBody" ? Stream.empty : Stream.fail(error)))
+
 /** The decoded body. The transfer stops at the first chunk past `limit`, so a longer result means "too large". */
 export const bytesUpTo = (
   response: HttpClientResponse.HttpClientResponse,
@@ -37,16 +43,11 @@ export const bytesUpTo = (
       size += chunk.length
       return size <= limit
     }
-    return Stream.runForEachWhile(response.stream, (chunk) => Effect.succeed(take(chunk))).pipe(
-      Effect.catchIf(
-        (error) => error.reason === "EmptyBody",
-        () => Effect.void
-      ),
-      Effect.map(() => concat(chunks))
-    )
+    const read = Stream.runForEachWhile(chunksOf(response), (chunk) => Effect.succeed(take(chunk)))
+    return Effect.map(read, () => concat(chunks))
   })
 }
 
 /** Lets go of a body. One that has come with its headers keeps the connection; no other is waited for. */
-export const discard = (response: HttpClientResponse.HttpClientResponse): Effect.Effect<Uint8Array> =>
-  bytesUpTo(response, 0).pipe(Effect.timeout("10 millis"), Effect.ignore, Effect.as(new Uint8Array()))
+export const discard = (response: HttpClientResponse.HttpClientResponse): Effect.Effect<void> =>
+  Effect.ignore(Effect.timeout(bytesUpTo(response, 0), "10 millis"))

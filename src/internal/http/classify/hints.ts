@@ -25,7 +25,8 @@ const fullYear = (twoDigits: number, now: number): number => {
   return latest - ((latest - twoDigits) % 100)
 }
 
-const parseDate = (text: string | undefined, now: number): number | undefined => {
+/** An HTTP date as epoch milliseconds. `now` gives the century of a year with two digits. */
+export const parseDate = (text: string | undefined, now: number): number | undefined => {
   if (text === undefined) return undefined
   const parts = dateForms.map((form) => form.exec(text.trim())?.groups).find((groups) => groups !== undefined)
   if (parts === undefined) return undefined
@@ -51,6 +52,8 @@ const clamp = (millis: number): number => Math.min(Math.max(0, Math.round(millis
 const serverTime = (headers: Headers, now: number): number => parseDate(headers.date, now) ?? now
 
 const retryAfter = (headers: Headers, now: number): number | undefined => {
+  const millis = parseNumber(headers["retry-after-ms"]) ?? parseNumber(headers["x-ms-retry-after-ms"])
+  if (millis !== undefined) return clamp(millis)
   const text = headers["retry-after"]
   if (text === undefined) return undefined
   const seconds = parseNumber(text)
@@ -60,10 +63,8 @@ const retryAfter = (headers: Headers, now: number): number | undefined => {
   return date === undefined ? undefined : clamp(date - origin)
 }
 
-const quotaHeaders = ["ratelimit", "x-ratelimit", "x-rate-limit"].map((prefix) => ({
-  remaining: `${prefix}-remaining`,
-  reset: `${prefix}-reset`
-}))
+/** A suffix names one of several quotas, as in `X-RateLimit-Remaining-Tokens`. */
+const remainingHeader = /^(x-)?rate-?limit-remaining(-|$)/
 
 const parameter = (text: string, name: RegExp): string | undefined =>
   text
@@ -74,8 +75,9 @@ const parameter = (text: string, name: RegExp): string | undefined =>
 /** One entry for each quota that has nothing left: the text of its reset, if it gives one. */
 const spentQuotas = (headers: Headers): Array<string | undefined> => {
   const resets: Array<string | undefined> = []
-  for (const { remaining, reset } of quotaHeaders) {
-    if (parseNumber(headers[remaining]) === 0) resets.push(headers[reset])
+  for (const name of Object.keys(headers)) {
+    const isSpent = remainingHeader.test(name) && parseNumber(headers[name]) === 0
+    if (isSpent) resets.push(headers[name.replace("remaining", "reset")])
   }
   if (headers.ratelimit === undefined) return resets
   // A policy's name is any quoted text, which could look like parameters.
@@ -87,19 +89,34 @@ const spentQuotas = (headers: Headers): Array<string | undefined> => {
   return resets
 }
 
+const unitMillis: Readonly<Record<string, number>> = { d: 86_400_000, h: 3_600_000, m: 60_000, s: 1000, ms: 1 }
+
+/** As Go prints a duration: `6m0s`, `1.5s`, `20ms`. */
+const parseDuration = (text: string): number | undefined => {
+  if (!/^(\d+(\.\d+)?(ms|[dhms]))+$/.test(text)) return undefined
+  const parts = Array.from(
+    text.matchAll(/([\d.]+)([a-z]+)/g),
+    ([, count, unit = ""]) => Number(count) * (unitMillis[unit] ?? 0)
+  )
+  return parts.reduce((a, b) => a + b)
+}
+
 /** Nobody means a wait of 10^9 seconds (31 years), and 10^12 epoch seconds is 30,000 years away. */
-const untilReset = (reset: number, origin: number): number =>
-  clamp(reset < 1e9 ? reset * 1000 : (reset < 1e12 ? reset * 1000 : reset) - origin)
+const untilReset = (text: string, origin: number): number | undefined => {
+  const reset = parseNumber(text)
+  if (reset === undefined) return parseDuration(text.trim())
+  return reset < 1e9 ? reset * 1000 : (reset < 1e12 ? reset * 1000 : reset) - origin
+}
 
 const quota = (headers: Headers, now: number): number | undefined => {
   const spent = spentQuotas(headers)
   if (spent.length === 0) return undefined
   const origin = serverTime(headers, now)
-  const waits = spent.flatMap((text) => parseNumber(text) ?? []).map((reset) => untilReset(reset, origin))
+  const waits = spent.flatMap((text = "") => untilReset(text, origin) ?? []).map(clamp)
   return waits.length === 0 ? undefined : waits.reduce((a, b) => Math.max(a, b))
 }
 
-/** `Retry-After` if it is valid, else the longer of `X-Poll-Interval` and a spent quota. `now` is epoch milliseconds. */
+/** `Retry-After-Ms` or `Retry-After` if valid, else the longer of `X-Poll-Interval` and a spent quota. `now` is epoch milliseconds. */
 export const floorOf = (headers: Headers, now: number): Floor | undefined => {
   const asked = retryAfter(headers, now)
   if (asked !== undefined) return { millis: asked, source: "Retry-After" }

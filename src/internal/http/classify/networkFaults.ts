@@ -33,6 +33,7 @@ export class Known extends Error {
 type Verdict = Pick<Known, "kind" | "reason" | "message"> & Pick<HttpError, "detail">
 
 const network = (message: string): Verdict => ({ kind: "retryable", reason: "network", message })
+const local = (message: string): Verdict => ({ ...network(message), detail: "local" })
 const certificate = (message: string): Verdict => ({ kind: "fatal", reason: "certificate", message })
 const clientCertificate = (message: string): Verdict => ({ ...certificate(message), detail: "client-certificate" })
 const invalid = (message: string): Verdict => ({ kind: "fatal", reason: "request", message })
@@ -50,8 +51,9 @@ const rules: ReadonlyArray<readonly [RegExp, Verdict]> = [
   [/^E(HOST|NET)(UNREACH|DOWN)$|^EADDRNOTAVAIL$/, network("the host is unreachable")],
   [/^ETIMEDOUT$|^UND_ERR_\w+_TIMEOUT$|^TimeoutError$/, network("the connection timed out")],
   [/^ENOENT$/, network("the socket file does not exist")],
-  [/^E(ACCES|PERM)$/, network("no permission to connect")],
-  [/^E[MN]FILE$/, network("too many open files")],
+  [/^E(ACCES|PERM)$/, local("no permission to connect")],
+  [/^E[MN]FILE$/, local("too many open files")],
+  [/^E(NOMEM|NOBUFS|AGAIN)$/, local("this machine is out of memory or sockets")],
   [/^(UND_ERR_HEADERS|HPE_HEADER)_OVERFLOW$/, network("the answer's headers are too large")],
   [/^HPE_|^HTTPParserError$|^ERR_HTTP2_ERROR$/, network("the answer is not valid HTTP")],
   [/^Z_|^ERR_(BROTLI|_ERROR)_/, { kind: "retryable", reason: "encoding", message: "the body's compression is broken" }],
@@ -103,14 +105,26 @@ const isLookup = (error: unknown): boolean => /^(ENOTFOUND|EAI_\w+)$/.test(field
 
 const recognise = (error: unknown): Verdict | undefined => {
   if (error instanceof Known) return error
-  if (isLookup(error)) return network(`DNS lookup failed for ${snippet(field(error, "hostname")) || "the host"}`)
   const code = field(error, "code") || field(error, "name")
+  if (isLookup(error)) {
+    const message = `DNS lookup failed for ${snippet(field(error, "hostname")) || "the host"}`
+    return code === "ENOTFOUND" ? network(message) : local(message)
+  }
   const message = field(error, "message")
   // A TLS fault met while writing has the code EPROTO, and OpenSSL's reason only in its message.
   const key = code === "EPROTO" ? message.toUpperCase().replaceAll(" ", "_") : code
   if (code === "TypeError" && refusedByFetch.test(message)) return invalid("the request has an invalid header or body")
+  const isBadHeader = /^(HPE_|HTTPParserError$)/.test(code) && /header (token|value)|content-length/i.test(message)
+  if (isBadHeader) return network("the answer has a malformed header")
   if (code === "Error" && message === "bad port") return invalid("fetch does not allow this port")
   return rules.find(([pattern]) => pattern.test(key))?.[1]
+}
+
+/** What a socket's, TLS's or a client's error means, by it and all that led to it. Undefined if it is not one of those. */
+export const networkFault = (error: unknown): Verdict | undefined => {
+  const verdicts = chain(error).map(recognise)
+  // Of a host's several addresses, one that refuses says more than one that cannot be reached.
+  return verdicts.includes(refused) ? refused : verdicts.find(Predicate.isNotUndefined)
 }
 
 const judge = (error: HttpClientError.HttpClientError, causes: ReadonlyArray<unknown>): Verdict => {
@@ -119,28 +133,30 @@ const judge = (error: HttpClientError.HttpClientError, causes: ReadonlyArray<unk
   if (error.reason === "StatusCode") {
     return { kind: "retryable", reason: "status", message: `the server answered ${error.response.status}` }
   }
-  const verdicts = causes.map(recognise)
-  // Of a host's several addresses, one that refuses says more than one that cannot be reached.
-  const verdict = verdicts.includes(refused) ? refused : verdicts.find(Predicate.isNotUndefined)
+  const verdict = networkFault(error.cause)
   if (error._tag === "ResponseError") return verdict === undefined || verdict === reset ? cutOff : verdict
   // An unknown error's message may hold the URL or a header, so only its code is told.
   const code = causes.map((cause) => field(cause, "code")).findLast((code) => /^[A-Z][\w/]{1,80}$/.test(code))
-  return verdict ?? network(code === undefined ? "the request failed" : `the request failed (${code})`)
+  return verdict ?? local(code === undefined ? "the request failed" : `the request failed (${code})`)
 }
 
-const neverConnected = (error: unknown): boolean =>
+const isConnectFault = (error: unknown): boolean =>
   error instanceof Unsent ||
   isLookup(error) ||
   field(error, "syscall") === "connect" ||
   /^(ECONNREFUSED|UND_ERR_CONNECT_TIMEOUT)$/.test(field(error, "code"))
 
+/** Whether an error shows that no byte of the request left. */
+export const neverConnected = (error: unknown): boolean => chain(error).some(isConnectFault)
+
 /** Says in one phrase what happened, and whether to try again. The result holds no URL, header or secret. */
 export const fault = (error: HttpClientError.HttpClientError): Retryable<HttpError> | Fatal<HttpError> => {
   const causes = chain(error.cause)
   const { kind, reason, detail, message: what } = judge(error, causes)
-  const message = causes.some((cause) => cause instanceof AtProxy) ? `cannot reach the proxy: ${what}` : what
-  const cause = new HttpError({ reason, detail, message })
-  const safeToRepeat = error._tag === "RequestError" && causes.some(neverConnected)
+  const atProxy = causes.some((cause) => cause instanceof AtProxy)
+  const message = atProxy ? `cannot reach the proxy: ${what}` : what
+  const cause = new HttpError({ reason, detail: atProxy ? "local" : detail, message })
+  const safeToRepeat = error._tag === "RequestError" && neverConnected(error.cause)
   const fields = { message, cause, safeToRepeat }
   return kind === "fatal" ? new Fatal(fields) : new Retryable(fields)
 }

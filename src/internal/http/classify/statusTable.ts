@@ -2,7 +2,8 @@
 import { Fatal, Retryable } from "../../errors.js"
 import type { Answer, Headers } from "../Answer.js"
 import { HttpError, type HttpFailure } from "../HttpError.js"
-import { floorOf, isRefusal } from "./hints.js"
+import { floorOf } from "./hints.js"
+import { type Refusal, throttlingOf } from "./throttling.js"
 
 /** What a status means: a reading, or one of the two kinds of failure. */
 export type Meaning = "reading" | "retryable" | "fatal"
@@ -16,19 +17,41 @@ export const isRedirect = (status: number, headers: Headers): boolean =>
 export const seesOther = (status: number, method: string): boolean =>
   status === 303 || (method === "POST" && (status === 301 || status === 302))
 
-export const meaningOf = (status: number, headers: Headers, now: number): Meaning => {
-  if ((status >= 200 && status < 300) || status === 304) return "reading"
-  if (status === 408 || status === 425 || status === 429) return "retryable"
-  if (status >= 500 && status < 600) return status === 501 || status === 505 ? "fatal" : "retryable"
-  return status === 403 && isRefusal(headers, now) ? "retryable" : "fatal"
+export const isReading = (status: number): boolean => (status >= 200 && status < 300) || status === 304
+
+const passes = (status: number): boolean =>
+  status === 408 || status === 425 || (status >= 500 && status < 600 && status !== 501 && status !== 505)
+
+type Failing = Exclude<Meaning, "reading">
+
+/** What an answer that is no reading means. */
+export interface Judgement {
+  readonly meaning: Failing
+  /** The server cannot have acted on the request. */
+  readonly safeToRepeat: boolean
+  readonly throttled?: boolean
+  readonly retryAfter?: number
 }
 
-export const failureOf = (answer: Answer, meaning: "retryable" | "fatal", now: number): HttpFailure => {
-  const { status, headers } = answer
-  const message = answer.toString()
-  const cause = new HttpError({ reason: "status", message, answer })
-  if (meaning === "fatal") return new Fatal({ message, cause, safeToRepeat: status >= 400 && status < 500 })
+/** Judges by the tables, unless the user has `chosen` a meaning for the status. `now` is epoch milliseconds. */
+export const judgeRefusal = (refusal: Refusal, now: number, chosen?: Failing): Judgement => {
+  const { status, headers } = refusal
+  const throttling = throttlingOf(refusal, now)
+  const meaning = chosen ?? throttling?.meaning ?? (passes(status) ? "retryable" : "fatal")
+  if (meaning === "fatal") return { meaning, safeToRepeat: status >= 400 && status < 500 }
   const floor = floorOf(headers, now)
-  const safeToRepeat = status === 401 || status === 429 || (status === 503 && floor?.source === "Retry-After")
-  return new Retryable({ message, cause, retryAfter: floor?.millis, throttled: status === 429, safeToRepeat })
+  const retryAfter = floor?.millis ?? throttling?.floor
+  return {
+    meaning,
+    safeToRepeat: throttling !== undefined || status === 401 || (status === 503 && floor?.source === "Retry-After"),
+    throttled: throttling?.shared ?? false,
+    ...(retryAfter !== undefined && { retryAfter })
+  }
+}
+
+export const failureOf = (answer: Answer, now: number, chosen?: Failing): HttpFailure => {
+  const { meaning, ...facts } = judgeRefusal(answer, now, chosen)
+  const message = answer.toString()
+  const fields = { ...facts, message, cause: new HttpError({ reason: "status", message, answer }) }
+  return meaning === "fatal" ? new Fatal(fields) : new Retryable(fields)
 }

@@ -5,9 +5,9 @@ import * as Predicate from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
 import type { Failure } from "../../probing.js"
 import { fatal, type HttpError, retryable } from "../HttpError.js"
+import { sessionFor } from "./address.js"
 import { basicHeader, formEncoded, reveal, type Secret } from "./requestParts.js"
-import { Session, ungated } from "./session.js"
-import { makeTarget } from "./target.js"
+import { ungated } from "./session.js"
 
 /** A client of an OAuth 2 server. */
 export interface ClientCredentials {
@@ -43,9 +43,9 @@ export const requestToken = (
       secrets: { secret: Redacted.make(secret) },
       maxBody: 1_000_000
     }
-    const target = yield* makeTarget(tokenUrl, options)
+    const session = yield* sessionFor<never>(() => [tokenUrl, options])
     // It runs inside the request that needs it, on that request's time and pass.
-    const { value: answer } = yield* new Session<never>(target, options).exchange(ungated, target.first)
+    const { value: answer } = yield* session.exchange(ungated, session.target.first)
     if (answer.status >= 300) return yield* Effect.fail(fatal("auth", "the token URL redirects"))
     // A token server's 200 may hold a token in any form, so no message shows it.
     if (Either.isLeft(answer.json)) return yield* Effect.fail(retryable("auth", "the answer is not JSON"))

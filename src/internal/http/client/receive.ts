@@ -2,27 +2,32 @@
 import type * as HttpClientError from "@effect/platform/HttpClientError"
 import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
 import * as Effect from "effect/Effect"
-import type { Fatal } from "../../errors.js"
 import { revise } from "../../revise.js"
 import { Answer } from "../Answer.js"
 import { bytesUpTo, discard } from "../body/bytes.js"
 import { type Floor, floorOf } from "../classify/hints.js"
 import { fault } from "../classify/networkFaults.js"
-import { failureOf, isRedirect, meaningOf } from "../classify/statusTable.js"
-import { fatal, type HttpError, type HttpFailure } from "../HttpError.js"
+import { failureOf, isReading, isRedirect } from "../classify/statusTable.js"
+import { fatal, type HttpFailure } from "../HttpError.js"
 import type { Hop } from "./send.js"
 import type { RequestOptions, Target } from "./target.js"
 
 type Response = HttpClientResponse.HttpClientResponse
 
+/** Reads a response's body in its own way. `head` is the answer without one. */
+export type Reader = (
+  response: Response,
+  head: Answer
+) => Effect.Effect<Answer, HttpClientError.ResponseError | HttpFailure>
+
 /** What one exchange does differently from a plain poll. */
 export interface Extras {
   /** Sent like the user's own: to trusted origins only. */
   readonly headers?: Readonly<Record<string, string>> | undefined
+  /** Headers for each request on the way, whatever its origin. */
+  readonly headersFor?: ((url: URL) => Readonly<Record<string, string>>) | undefined
   /** Takes the place of reading a reading's whole body. */
-  readonly read?:
-    | ((response: Response) => Effect.Effect<Uint8Array, HttpClientError.ResponseError | Fatal<HttpError>>)
-    | undefined
+  readonly read?: Reader | undefined
   /** Hears each redirect, and may make it the reading by returning false. */
   readonly follows?: ((status: number) => boolean) | undefined
 }
@@ -45,6 +50,8 @@ interface Arrival {
   readonly extras: Extras
   readonly response: Response
   readonly now: number
+  /** Milliseconds that the exchange has taken so far. */
+  readonly elapsed: () => number
   /** Given if the token was refused, and another can be had. */
   readonly renew: Effect.Effect<void> | undefined
   /** Hears a whole answer, and gives the reading. */
@@ -61,11 +68,12 @@ export interface Answered {
 export const receive = (
   target: Target,
   options: Pick<RequestOptions, "statuses" | "redirects">,
-  { hop, extras, response, now, renew, settle }: Arrival
+  { hop, extras, response, now, elapsed, renew, settle }: Arrival
 ): Effect.Effect<Answered, HttpFailure> => {
   const { status, headers } = response
   const floor = floorOf(headers, now)
-  const answerWith = (bytes: Uint8Array): Answer => new Answer(status, headers, bytes, hop.url, target.secrets)
+  const answerWith = (bytes: Uint8Array): Answer =>
+    new Answer(status, headers, bytes, hop.url, target.secrets, elapsed())
   const unread = (step: Answered["step"]): Effect.Effect<Answered> =>
     Effect.map(excerpt(response), (bytes) => ({ answer: answerWith(bytes), step, floor }))
   if (renew) return Effect.zipRight(renew, unread("replay"))
@@ -74,22 +82,25 @@ export const receive = (
   const redirect = chosen === undefined && status >= 300 && status < 400 && status !== 304
   const follows = redirect && options.redirects !== false && extras.follows?.(status) !== false
   if (follows && isRedirect(status, headers)) return unread("follow")
-  const meaning = chosen ?? (redirect && !follows ? "reading" : meaningOf(status, headers, now))
-  if (meaning !== "reading") {
-    return Effect.flatMap(excerpt(response), (bytes) => Effect.fail(failureOf(answerWith(bytes), meaning, now)))
+  if (chosen !== "reading" && (chosen !== undefined || !(isReading(status) || (redirect && !follows)))) {
+    return Effect.flatMap(excerpt(response), (bytes) => Effect.fail(failureOf(answerWith(bytes), now, chosen)))
   }
 
+  const onFailure = (error: HttpClientError.ResponseError | HttpFailure): Effect.Effect<never, HttpFailure> => {
+    const failure = error._tag === "Fatal" || error._tag === "Retryable" ? error : fault(error)
+    return Effect.fail(failure._tag === "Fatal" ? failure : revise(failure, { retryAfter: floor?.millis }))
+  }
+  const read = (answer: Answer): Effect.Effect<Answered> => Effect.succeed({ answer, step: "read", floor })
+  if (extras.read) {
+    const onSuccess = (answer: Answer): Effect.Effect<Answered> => read(answer.with({ latency: elapsed() }))
+    return Effect.matchEffect(extras.read(response, answerWith(nothing)), { onFailure, onSuccess })
+  }
   const declared = hop.method !== "HEAD" && status !== 304 && headers["content-encoding"] === undefined
-  if (!extras.read && declared && Number(headers["content-length"]) > target.maxBody) {
+  if (declared && Number(headers["content-length"]) > target.maxBody) {
     return Effect.zipRight(discard(response), tooLarge(target))
   }
-  return Effect.matchEffect(extras.read?.(response) ?? bytesUpTo(response, target.maxBody), {
-    onFailure: (error) =>
-      Effect.fail(error._tag === "Fatal" ? error : revise(fault(error), { retryAfter: floor?.millis })),
-    onSuccess: (bytes): Effect.Effect<Answered, HttpFailure> => {
-      if (extras.read) return Effect.succeed({ answer: answerWith(bytes), step: "read", floor })
-      if (bytes.length > target.maxBody) return tooLarge(target)
-      return Effect.succeed({ answer: settle(answerWith(bytes)), step: "read", floor })
-    }
+  return Effect.matchEffect(bytesUpTo(response, target.maxBody), {
+    onFailure,
+    onSuccess: (bytes) => (bytes.length > target.maxBody ? tooLarge(target) : read(settle(answerWith(bytes))))
   })
 }

@@ -9,6 +9,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Tracer from "effect/Tracer"
+import { execute, type Standing } from "./middleware.js"
 
 /** A browser follows redirects and revalidates by itself, and asks the server first about any header that we add. */
 export const inBrowser: boolean =
@@ -19,6 +20,8 @@ export interface Hop {
   readonly url: URL
   readonly method: string
   readonly body: Uint8Array | undefined
+  /** Goes wherever the body goes. */
+  readonly contentType?: string | undefined
 }
 
 type Sent = Effect.Effect<HttpClientResponse.HttpClientResponse, HttpClientError.HttpClientError>
@@ -42,7 +45,12 @@ export const toRequest = (
 }
 
 /** Sends with the client in `context`, and adds the current span's `traceparent` to `headers`. */
-export const send = (context: Context.Context<never>, hop: Hop, headers: Record<string, string>): Sent => {
+export const send = (
+  context: Context.Context<never>,
+  hop: Hop,
+  headers: Record<string, string>,
+  standing: Standing
+): Sent => {
   const client = Context.unsafeGet(context, HttpClient.HttpClient)
   const span = Option.getOrUndefined(Context.getOption(context, Tracer.ParentSpan))
   if (!inBrowser && span?.traceId.length === 32) {
@@ -50,8 +58,9 @@ export const send = (context: Context.Context<never>, hop: Hop, headers: Record<
   }
   if (takesHops(client)) return client[SendHop](hop, headers)
   // The stock clients put the whole URL and most headers in a span, and fetch takes custom headers across origins.
-  const given = Option.getOrUndefined(Context.getOption(context, FetchHttpClient.RequestInit))
-  return client.execute(toRequest(hop, headers)).pipe(
+  const init = Option.getOrUndefined(Context.getOption(context, FetchHttpClient.RequestInit))
+  const given = standing.trusted ? init : { ...init, headers: {} }
+  return execute(client, toRequest(hop, headers), hop.url, standing).pipe(
     Effect.locally(HttpClient.currentTracerDisabledWhen, () => true),
     Effect.provideService(
       FetchHttpClient.RequestInit,

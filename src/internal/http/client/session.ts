@@ -7,6 +7,7 @@ import * as Either from "effect/Either"
 import * as Redacted from "effect/Redacted"
 import type { Attempt, Failure, Reading } from "../../probing.js"
 import { revise } from "../../revise.js"
+import { stopwatch } from "../../time.js"
 import type { Answer } from "../Answer.js"
 import { fault } from "../classify/networkFaults.js"
 import { seesOther } from "../classify/statusTable.js"
@@ -18,12 +19,23 @@ import { type Hop, send } from "./send.js"
 import type { RequestOptions, Target } from "./target.js"
 import { addValidators, isSuspect, repeated } from "./validators.js"
 
-export type { Extras }
-
 type Turn = Pick<Attempt, "request" | "timeLeft">
 type Read<R> = Effect.Effect<Reading<Answer>, Failure<HttpError>, HttpClient.HttpClient | R>
 
 const mostRedirects = 10
+
+/** How an exchange has come to the request at hand. */
+interface Way {
+  readonly redirects: number
+  /** A refused token has been replaced once. */
+  readonly replayed: boolean
+  /** Milliseconds that the earlier requests took. */
+  readonly spent: number
+  /** A floor that one of them set for the next poll. */
+  readonly owed: number | undefined
+}
+
+const outset: Way = { redirects: 0, replayed: false, spent: 0, owed: undefined }
 
 /** A header's characters are bytes, so raw UTF-8 in one is escaped as it stands. */
 const escaped = (header = ""): string =>
@@ -49,7 +61,7 @@ export class Session<R> {
   #last: Answer | undefined
 
   constructor(
-    private readonly target: Target,
+    readonly target: Target,
     private readonly options: RequestOptions<R>
   ) {
     this.#cookies = options.cookies ? new Cookies() : undefined
@@ -57,9 +69,9 @@ export class Session<R> {
 
   /** Sends `first` and follows it to a reading. Every request on the way passes the attempt's gate. */
   exchange(attempt: Turn, first: Hop, extras: Extras = {}): Read<R> {
-    /** `owed` is a floor that an earlier hop set for the next poll. */
-    const go = (hop: Hop, redirects: number, replayed: boolean, owed?: number): Read<R> => {
-      const request = attempt.request(this.#once(hop, extras, replayed), hop.url.origin)
+    const go = (hop: Hop, way: Way): Read<R> => {
+      const { redirects, owed } = way
+      const request = attempt.request(this.#once(hop, extras, way), hop.url.origin)
       // Once a redirect has turned a submit into a GET, the server has taken it, whatever happens next.
       const outcome = hop.method === first.method ? request : Effect.mapError(request, (error) => taken(error))
       return Effect.flatMap(outcome, ({ answer, step, floor }) => {
@@ -68,42 +80,49 @@ export class Session<R> {
         if (step === "follow" && redirects === mostRedirects) {
           return Effect.fail(fatal("redirect", `more than ${mostRedirects} redirects, so probably a loop`, answer))
         }
-        const next = (owed: number | undefined): Read<R> =>
-          step === "replay"
-            ? go(hop, redirects, true, owed)
-            : Effect.flatMap(redirected(hop, answer), (hop) => go(hop, redirects + 1, replayed, owed))
+        const next = (owed: number | undefined): Read<R> => {
+          const onward = { ...way, owed, spent: answer.latency }
+          if (step === "replay") return go(hop, { ...onward, replayed: true })
+          return Effect.flatMap(redirected(hop, answer), (hop) => go(hop, { ...onward, redirects: redirects + 1 }))
+        }
         // Retry-After is about the very next request. The other hints are about the next poll.
         if (floor?.source !== "Retry-After") return next(retryAfter)
         if (floor.millis < attempt.timeLeft()) return Effect.flatMap(Effect.sleep(floor.millis), () => next(owed))
         return Effect.fail(revise(retryable("status", `${answer}`, answer), { retryAfter }))
       })
     }
-    return go(first, 0, false)
+    return go(first, outset)
   }
 
   /** One request. It runs on every poll, so it does without the cost of a generator. */
-  #once(hop: Hop, extras: Extras, replayed: boolean): Effect.Effect<Answered, HttpFailure, HttpClient.HttpClient | R> {
+  #once(hop: Hop, extras: Extras, way: Way): Effect.Effect<Answered, HttpFailure, HttpClient.HttpClient | R> {
     const { target } = this
     const trusted = target.origins.has(hop.url.origin)
     const auth = trusted ? this.options.auth : undefined
     const sendWith = (token?: Redacted.Redacted<string>): Effect.Effect<Answered, HttpFailure> =>
       Effect.withFiberRuntime((fiber) => {
-        const last = !extras.read && this.#last?.url.href === hop.url.href ? this.#last : undefined
+        const clock = Context.get(fiber.currentDefaultServices, Clock.Clock)
+        const millis = stopwatch(clock)
+        const elapsed = (): number => way.spent + millis()
+        // With other headers it is another question, which the last answer's validators say nothing about.
+        const last = !extras.read && !extras.headers && this.#last?.url.href === hop.url.href ? this.#last : undefined
         const headers: Record<string, string> = trusted ? Object.assign({}, target.headers, extras.headers) : {}
         if (last) addValidators(headers, hop, last)
-        if (hop.body && target.contentType) headers["content-type"] = target.contentType
+        if (extras.headersFor) Object.assign(headers, extras.headersFor(hop.url))
+        if (hop.contentType) headers["content-type"] = hop.contentType
         if (token) {
           headers.authorization = Redacted.value(token)
           target.secrets.addToken(headers.authorization)
         }
         this.#cookies?.send(hop.url, headers)
-        return Effect.matchEffect(send(fiber.currentContext, hop, headers), {
+        const standing = { trusted, prefix: target.prefix, secrets: target.secrets }
+        return Effect.matchEffect(send(fiber.currentContext, hop, headers, standing), {
           onFailure: (error) => Effect.fail(fault(error)),
           onSuccess: (response) => {
-            const now = Context.get(fiber.currentDefaultServices, Clock.Clock).unsafeCurrentTimeMillis()
-            const renew = response.status === 401 && token && !replayed ? auth?.expire?.(token) : undefined
+            const now = clock.unsafeCurrentTimeMillis()
+            const renew = response.status === 401 && token && !way.replayed ? auth?.expire?.(token) : undefined
             const settle = (answer: Answer): Answer => this.#settle(answer, last)
-            const judged = receive(target, this.options, { hop, extras, response, now, renew, settle })
+            const judged = receive(target, this.options, { hop, extras, response, now, elapsed, renew, settle })
             return this.#cookies ? Effect.zipRight(this.#cookies.keep(hop.url, response), judged) : judged
           }
         })
@@ -118,6 +137,6 @@ export class Session<R> {
       return answer
     }
     if (isSuspect(last, answer)) this.#last = undefined
-    return repeated(last, answer, this.target.secrets)
+    return repeated(last, answer)
   }
 }

@@ -1,12 +1,13 @@
 /** What the user asked to send, checked and split into what may go anywhere and what stays with its origin. */
 import * as Either from "effect/Either"
 import * as Redacted from "effect/Redacted"
-import type { Auth } from "../../../Auth.js"
+import { defaults } from "../../defaults.js"
 import type { Fatal } from "../../errors.js"
 import { parseJson } from "../body/json.js"
 import type { Meaning } from "../classify/statusTable.js"
 import { fatal, type HttpError } from "../HttpError.js"
 import { Secrets } from "../secrets.js"
+import type { Auth } from "./credentialSource.js"
 import {
   basicHeader,
   headerProblem,
@@ -46,8 +47,8 @@ export interface Target {
   readonly first: Hop
   readonly origins: ReadonlySet<string>
   readonly headers: Readonly<Record<string, string>>
-  /** Goes wherever the body goes. */
-  readonly contentType: string | undefined
+  /** What the client puts in front of a path, if the first URL was one. */
+  readonly prefix: string | undefined
   readonly maxBody: number
   readonly secrets: Secrets
 }
@@ -59,43 +60,57 @@ const typeOf = (body: Uint8Array): string => {
     : "application/x-www-form-urlencoded"
 }
 
+/** A request but for its URL. */
+export interface Message extends Omit<Hop, "url"> {
+  readonly headers: Readonly<Record<string, string>>
+}
+
+/** The complaint repeats no value. */
+export const messageOf = (
+  options: Pick<RequestOptions, "method" | "headers" | "body">
+): Either.Either<Message, string> => {
+  const headers: Record<string, string> = {}
+  for (const [name, secret] of Object.entries(options.headers ?? {})) {
+    const value = reveal(secret).trim()
+    const problem = headerProblem(name, value)
+    if (problem !== undefined) return Either.left(problem)
+    headers[name.toLowerCase()] = toWire(value)
+  }
+  const body = typeof options.body === "string" ? new TextEncoder().encode(options.body) : options.body
+  if (body && !ArrayBuffer.isView(body)) return Either.left("the body must be text or bytes: use JSON.stringify")
+  const method = options.method?.toUpperCase() ?? (body ? "POST" : "GET")
+  if (!isToken(method)) return Either.left("the method is not a single word")
+  const contentType = body && (headers["content-type"] ?? typeOf(body))
+  delete headers["content-length"]
+  if (body) delete headers["content-type"]
+  return Either.right({ method, body, contentType, headers })
+}
+
 export const makeTarget = <R>(
-  address: Secret | URL,
-  options: RequestOptions<R>
+  address: string,
+  options: RequestOptions<R>,
+  prefix?: string
 ): Either.Either<Target, Fatal<HttpError>> =>
   Either.gen(function* () {
-    const text = address instanceof URL ? address.href : reveal(address)
-    const url = yield* Either.mapLeft(parseUrl(text), (problem) => `the URL ${problem}`)
+    const unfinished = address.startsWith("/") ? "is only a path, which the client does not complete" : undefined
+    const url = yield* Either.mapLeft(parseUrl(address), (problem) => `the URL ${unfinished ?? problem}`)
+    const { username, password } = new URL(address)
+    const login = username || password ? { authorization: basicHeader(unescaped(username), unescaped(password)) } : {}
+    const given = { ...login, ...options.headers }
+    const { headers, ...message } = yield* messageOf({ ...options, headers: given })
+
     const secrets = new Secrets()
     for (const [name, value] of url.searchParams) secrets.add(name, value)
     for (const [name, value] of Object.entries(options.secrets ?? {})) secrets.add(name, Redacted.value(value))
+    for (const [name, value] of Object.entries(given)) secrets.addHeader(name, reveal(value).trim())
 
-    const { username, password } = new URL(text)
-    const login = username || password ? { authorization: basicHeader(unescaped(username), unescaped(password)) } : {}
-    const given: Record<string, string> = {}
-    for (const [name, secret] of Object.entries({ ...login, ...options.headers })) {
-      const value = reveal(secret).trim()
-      const problem = headerProblem(name, value)
-      if (problem !== undefined) return yield* Either.left(problem)
-      secrets.addHeader(name, value)
-      given[name.toLowerCase()] = toWire(value)
-    }
-
-    const body = typeof options.body === "string" ? new TextEncoder().encode(options.body) : options.body
-    if (body && !ArrayBuffer.isView(body))
-      return yield* Either.left("the body must be text or bytes: use JSON.stringify")
-    const method = options.method?.toUpperCase() ?? (body ? "POST" : "GET")
-    if (!isToken(method)) return yield* Either.left("the method is not a single word")
-    const { maxBody = 16_000_000 } = options
+    const { maxBody = defaults.maxBody } = options
     if (!(maxBody >= 0)) return yield* Either.left("maxBody must be zero or more")
     const trusted = yield* Either.all(
       (options.trustOrigins ?? []).map((origin) =>
         Either.mapLeft(parseUrl(origin), (problem) => `a trusted origin ${problem}`)
       )
     )
-    const { "content-length": _, ...headers } = given
-    const contentType = body && (headers["content-type"] ?? typeOf(body))
-    if (body) delete headers["content-type"]
     const origins = new Set([url, ...trusted].map(({ origin }) => origin))
-    return { first: { url, method, body }, origins, headers, contentType, maxBody, secrets }
+    return { first: { url, ...message }, origins, headers, prefix, maxBody, secrets }
   }).pipe(Either.mapLeft((problem) => fatal("request", problem)))

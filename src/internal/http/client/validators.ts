@@ -1,5 +1,4 @@
-import { Answer } from "../Answer.js"
-import type { Secrets } from "../secrets.js"
+import type { Answer } from "../Answer.js"
 import { type Hop, inBrowser } from "./send.js"
 
 /** Asks the server to say 304 if `last` still holds. An error page's validators say nothing of the resource. */
@@ -11,9 +10,9 @@ export const addValidators = (headers: Record<string, string>, { method }: Hop, 
 }
 
 /** The last answer again, with the 304's newer headers. */
-export const repeated = (last: Answer, { headers }: Answer, secrets: Secrets): Answer => {
+export const repeated = (last: Answer, { headers, latency }: Answer): Answer => {
   const fresh = Object.entries(headers).filter(([name]) => !name.startsWith("content-"))
-  return new Answer(last.status, { ...last.headers, ...Object.fromEntries(fresh) }, last.bytes, last.url, secrets)
+  return last.with({ headers: { ...last.headers, ...Object.fromEntries(fresh) }, latency })
 }
 
 /**

@@ -1,6 +1,6 @@
 /** The ways in which HTTP APIs say "come back later". To add one, add it to `conventions`. */
 import type { Answer } from "../Answer.js"
-import { field, fieldsOf, provisioningState, type State, stateOf, stateOfWord, statusWords } from "./statusWords.js"
+import { field, fieldsOf, provisioningState, type Reach, said } from "./statusBody.js"
 
 /** Where a finished job's result is. `auto` decides by the convention and the method. */
 export type ResultFrom = "auto" | "original" | "location" | "monitor"
@@ -11,17 +11,22 @@ export interface Facts {
   /** The submit's URL, and the `Location` that came with its answer. */
   readonly original: string
   readonly location: string | undefined
-  /** An earlier 200 from the same place said "pending", so it serves a status and not the result. */
+  /** An earlier 200 from the same place held a JSON status. */
   readonly servesStatus: boolean
+  /** Only a 301 or 302 has led here, and nothing has shown yet that this is the job's place and no login page. */
+  readonly diverted: boolean
+  /** The caller has said that the result may be HTML. */
+  readonly wantsHtml: boolean
+  readonly reach: Reach
 }
 
 export interface Convention {
   /** The URL to poll, if the submit's answer follows this convention. */
   readonly start: (submitted: Answer, facts: Facts) => string | undefined
   /** A new URL to poll, from a pending answer. */
-  readonly move: (answer: Answer) => string | undefined
-  /** `malformed` is an answer that can never be a success. */
-  readonly read: (answer: Answer, facts: Facts) => Exclude<State, "unknown"> | "malformed"
+  readonly move: (answer: Answer, facts: Facts) => string | undefined
+  /** Reads an answer that does not say failed. `malformed` is one that can never be a success. */
+  readonly read: (answer: Answer, facts: Facts) => "pending" | "done" | "malformed"
   /** Where the result is. Undefined: in the last answer. */
   readonly result: (last: Answer, facts: Facts) => string | undefined
 }
@@ -31,24 +36,30 @@ export const writesInPlace = (method: string): boolean => method === "PUT" || me
 const monitorOf = ({ headers }: Answer): string | undefined =>
   headers["operation-location"] || headers["azure-asyncoperation"] || undefined
 
-export const isUnfinished = (answer: Answer): boolean =>
-  answer.status === 202 || stateOf(fieldsOf(answer)) === "pending"
+export const isUnfinished = (answer: Answer, { reach }: Facts): boolean =>
+  answer.status === 202 || said(answer, reach).state === "pending"
 
-const locationOf = (answer: Answer): string | undefined => {
-  if (answer.status === 202) return answer.headers.location || answer.headers["content-location"] || undefined
-  return isUnfinished(answer) ? answer.headers.location || undefined : undefined
+const locationOf = (answer: Answer, facts: Facts): string | undefined => {
+  const { location, "content-location": alternative } = answer.headers
+  if (answer.status === 202) return location || alternative || undefined
+  return location && isUnfinished(answer, facts) ? location : undefined
 }
 
 /**
  * For a URL that serves a status until it serves the result, in which `state: "CA"` is only data. So an unknown word
- * is pending if it sounds like work, as "Provisioning" does, or takes the place of a word that said pending.
+ * is pending if it sounds like work, as "Zipping" does, or takes the place of a word that said pending.
  */
-const readResource: Convention["read"] = (answer, { servesStatus }) => {
-  const fields = fieldsOf(answer)
-  const state = stateOf(fields)
-  if (state === "failed") return "failed"
-  const unknownWork = state === "unknown" && (servesStatus || statusWords(fields).some((word) => /ing$/i.test(word)))
-  return isUnfinished(answer) || unknownWork ? "pending" : "done"
+const readResource: Convention["read"] = (answer, { reach, servesStatus }) => {
+  const { state, words } = said(answer, reach)
+  const unknownWork = state === "unknown" && (servesStatus || words.some(({ text }) => /ing$/i.test(text)))
+  return answer.status === 202 || state === "pending" || unknownWork ? "pending" : "done"
+}
+
+/** Azure's monitors want the submit's `api-version`, and some leave it out of the URL that they give. */
+export const withApiVersion = (monitor: URL, submit: URL): URL => {
+  const version = submit.searchParams.get("api-version")
+  if (version === null || monitor.search !== "" || monitor.origin !== submit.origin) return monitor
+  return new URL(`?${new URLSearchParams({ "api-version": version })}`, monitor)
 }
 
 export const names = ["custom", "monitor", "location", "resource"] as const
@@ -59,20 +70,18 @@ export const conventions: Readonly<Record<(typeof names)[number], Convention>> =
   custom: {
     start: none,
     move: none,
-    read: (answer) => {
-      const state = stateOf(fieldsOf(answer))
-      return state === "failed" || state === "done" ? state : "pending"
-    },
+    read: (answer, { reach }) => (said(answer, reach).state === "done" ? "done" : "pending"),
     result: none
   },
   monitor: {
     start: monitorOf,
     move: monitorOf,
-    read: (answer) => {
-      const status = field(fieldsOf(answer), "status")
-      if (status === undefined) return answer.status === 202 ? "pending" : "malformed"
-      const state = stateOfWord(status)
-      return state === "unknown" ? "pending" : state
+    read: (answer, { method, reach }) => {
+      if (answer.status === 204 && method === "DELETE") return "done"
+      const { state, words } = said(answer, reach)
+      if (words.length === 0) return answer.status === 202 ? "pending" : "malformed"
+      // The word in `status` outranks any other, which may be about the resource.
+      return (field(fieldsOf(answer), "status") ? words[0]?.state : state) === "done" ? "done" : "pending"
     },
     result: (last, { method, original, location }) =>
       field(fieldsOf(last), "resourcelocation") ??
@@ -80,9 +89,9 @@ export const conventions: Readonly<Record<(typeof names)[number], Convention>> =
   },
   location: { start: locationOf, move: locationOf, read: readResource, result: none },
   resource: {
-    start: (submitted, { method, original }) =>
-      writesInPlace(method) && provisioningState(fieldsOf(submitted)) !== undefined && isUnfinished(submitted)
-        ? original
+    start: (submitted, facts) =>
+      writesInPlace(facts.method) && provisioningState(fieldsOf(submitted)) && isUnfinished(submitted, facts)
+        ? facts.original
         : undefined,
     move: none,
     read: readResource,

@@ -43,7 +43,9 @@ export interface Status {
 export const Handle = Schema.Struct({
   convention: Schema.Literal(...names, "result"),
   url: Schema.String,
-  location: Schema.optional(Schema.String)
+  location: Schema.optional(Schema.String),
+  /** A 301 or 302 gave `url`, so it may be a login page. */
+  diverted: Schema.optional(Schema.Boolean)
 })
 export type Handle = typeof Handle.Type
 

@@ -6,10 +6,12 @@ import { revise } from "../../revise.js"
 import type { Answer } from "../Answer.js"
 import { apply, link } from "../answerRule.js"
 import { seesOther } from "../classify/statusTable.js"
-import { fatal, type HttpError, type HttpFailure, retryable } from "../HttpError.js"
+import { fatal, type HttpError, type HttpFailure, notJson, retryable } from "../HttpError.js"
+import { wordsOf } from "../words.js"
 import { type Convention, conventions, type Facts, isUnfinished, names, writesInPlace } from "./conventions.js"
+import { isPage, isStrayPage, pageAfterStatus, pageAfterSubmit } from "./htmlPages.js"
 import type { JobOptions, Status } from "./jobHandle.js"
-import { fieldsOf, stateOf, statusWords, summarise } from "./statusWords.js"
+import { isBareError, type Reach, said, summarise } from "./statusBody.js"
 
 type Rules = JobOptions<unknown>
 type Judged<A> = Effect.Effect<A, HttpFailure>
@@ -25,6 +27,8 @@ export interface Verdict extends Status {
 export interface Lead {
   readonly convention: (typeof names)[number]
   readonly url: string
+  /** A 301 or 302 led there. */
+  readonly diverted?: boolean | undefined
 }
 
 const labelledJson = /^(application|text)\/([\w.-]+\+)?json\s*(;|$)/i
@@ -33,14 +37,17 @@ const isSuccess = ({ status }: Answer): boolean => status >= 200 && status < 300
 const malformed = (problem: string, answer: Answer): Judged<never> =>
   Effect.fail(fatal("content", `${problem} (${summarise(answer, true)})`, answer))
 
+const isBroken = (answer: Answer): boolean =>
+  isSuccess(answer) && labelledJson.test(answer.headers["content-type"] ?? "") && Either.isLeft(answer.json)
+
+const broken = (answer: Answer): Judged<never> => malformed("the answer is labelled JSON but does not parse", answer)
+
 /** The table's "failed" holds whatever the rules say: `until: done` alone must not turn an error into a success. */
-const hasFailed = (job: Rules, answer: Answer): Judged<boolean> => {
-  if (isSuccess(answer) && labelledJson.test(answer.headers["content-type"] ?? "") && Either.isLeft(answer.json)) {
-    return malformed("the answer is labelled JSON but does not parse", answer)
+const failure = (job: Rules, answer: Answer, reach: Reach): Judged<Verdict | undefined> => {
+  if (said(answer, reach).state === "failed") {
+    return Effect.succeed({ state: "failed", answer, inferred: said(answer, "narrow").state !== "failed" })
   }
-  return stateOf(fieldsOf(answer)) === "failed"
-    ? Effect.succeed(true)
-    : Effect.map(apply(job.failWhen, answer), Boolean)
+  return Effect.map(apply(job.failWhen, answer), (failed) => (failed ? { state: "failed", answer } : undefined))
 }
 
 const fetching = (place: string, answer: Answer): Judged<Verdict> =>
@@ -81,24 +88,26 @@ export const submitted = (job: Rules, answer: Answer, facts: Facts): Judged<Lead
     const { location } = answer.headers
     if (location && job.redirects !== false && seesOther(answer.status, facts.method)) {
       const lead = yield* follow("location", location, answer)
-      if (answer.status === 303 || !isRespelt(answer.url, new URL(lead.url))) return lead
+      if (answer.status === 303 || !isRespelt(answer.url, new URL(lead.url)))
+        return { ...lead, diverted: facts.diverted }
       const message = `${answer.status}: the job was not submitted, as its URL has moved to ${answer.line(lead.url)}`
       return yield* Effect.fail(revise<never, HttpError>(fatal("request", message, answer), { safeToRepeat: true }))
     }
+    if (facts.diverted && isStrayPage(answer, facts)) return yield* Effect.fail(pageAfterSubmit(answer))
+    if (isBroken(answer)) return yield* broken(answer)
     const lead = leadIn(job, answer, facts)
     // A rule that is meant for the polls may be unable to read this answer, which must not lose the job.
-    const failed = Effect.catchTag(hasFailed(job, answer), "Retryable", (error) =>
-      Effect.flatMap(lead, (found) => (found ? Effect.succeed(false) : Effect.fail(error)))
+    const failed = yield* Effect.catchTag(failure(job, answer, facts.reach), "Retryable", (error) =>
+      Effect.flatMap(lead, (found) => (found ? Effect.succeed(undefined) : Effect.fail(error)))
     )
-    if (yield* failed) return { state: "failed", answer }
-    const fields = fieldsOf(answer)
+    if (failed) return failed
+    const { state, words } = said(answer, facts.reach)
     // `status: "success"` often says only that the submit was taken, so the job is still asked.
-    const saysDone =
-      answer.ready && stateOf(fields) === "done" && !statusWords(fields).some((word) => /^success$/i.test(word))
+    const saysDone = answer.ready && state === "done" && !words.some(({ text }) => wordsOf(text).includes("success"))
     if (job.pollUrl && saysDone && !job.until) return yield* finished(job, answer, conventions.custom, facts)
     const found = yield* lead
     if (found) return found
-    const done = (yield* apply(job.until, answer)) ?? (!job.pollUrl && answer.ready && !isUnfinished(answer))
+    const done = (yield* apply(job.until, answer)) ?? (!job.pollUrl && answer.ready && !isUnfinished(answer, facts))
     if (done) return yield* finished(job, answer, conventions.custom, facts)
     // The caller's own condition says "not yet" of something that was made or changed, so that is what to ask.
     const made = location || (writesInPlace(facts.method) && facts.original)
@@ -111,21 +120,33 @@ export const polled = (job: Rules, answer: Answer, convention: Convention, facts
   Effect.gen(function* () {
     const { location } = answer.headers
     if (answer.status === 303 && location && job.redirects !== false) return yield* fetching(location, answer)
-    if (yield* hasFailed(job, answer)) return { state: "failed", answer }
+    if (facts.diverted && isStrayPage(answer, facts)) return yield* Effect.fail(pageAfterSubmit(answer))
+    // A resource's own URL has served a status already, in its answer to the submit.
+    const statusIsDue = !job.until && (facts.servesStatus || convention === conventions.resource)
+    const isPageForStatus = statusIsDue && isPage(answer)
+    if (isBroken(answer) && !isPageForStatus) return yield* broken(answer)
+    const failed = yield* failure(job, answer, facts.reach)
+    if (failed) return failed
+    if (statusIsDue && answer.status === 200 && isBareError(answer)) return { state: "failed", answer, inferred: true }
+
     const state = isSuccess(answer) ? convention.read(answer, facts) : "pending"
+    // Where only a status can end the job, no page is ever the result.
+    if (isPageForStatus && state !== "done") return yield* Effect.fail(notJson(answer))
+    if (isPageForStatus && isStrayPage(answer, facts)) return yield* Effect.fail(pageAfterStatus(answer))
     if (state === "malformed" && !job.until) return yield* malformed("the status monitor gave no status", answer)
     const done = (yield* apply(job.until, answer)) ?? state === "done"
-    return done ? yield* finished(job, answer, convention, facts) : { state: "pending", answer }
+    if (done) return yield* finished(job, answer, convention, facts)
+    const word = job.until ? undefined : said(answer, facts.reach).unknownWord
+    return { state: "pending", answer, unknownWord: word && answer.line(word) }
   })
 
 /** The result. A 303 told the rules nothing, so `after303` they judge what it led to, if that is a JSON object. */
-export const fetched = (job: Rules, answer: Answer, after303: boolean): Judged<Verdict> =>
+export const fetched = (job: Rules, answer: Answer, after303: boolean, facts: Facts): Judged<Verdict> =>
   Effect.gen(function* () {
+    if (after303 && facts.diverted && isStrayPage(answer, facts)) return yield* Effect.fail(pageAfterSubmit(answer))
     const rules = after303 && Either.isRight(answer.json) && Predicate.isRecord(answer.json.right) ? job : {}
-    const failed = stateOf(fieldsOf(answer)) === "failed" || (yield* apply(rules.failWhen, answer))
-    if (!failed && !answer.ready) {
-      return yield* Effect.fail(retryable("status", `the result is not there yet (${answer})`, answer))
-    }
-    const succeeded = !failed && (yield* apply(rules.successWhen, answer)) !== false
-    return { state: succeeded ? "done" : "failed", answer, whole: true }
+    const failed = yield* failure(rules, answer, "narrow")
+    if (failed) return failed
+    if (!answer.ready) return yield* Effect.fail(retryable("status", `the result is not there yet (${answer})`, answer))
+    return { state: (yield* apply(rules.successWhen, answer)) === false ? "failed" : "done", answer, whole: true }
   })

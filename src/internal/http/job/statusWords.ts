@@ -1,92 +1,57 @@
-/** The one table of status words, and how a body is read with it. */
-import * as Either from "effect/Either"
-import * as Predicate from "effect/Predicate"
-import type { Answer } from "../Answer.js"
+/** The one table of status words. */
+import { wordsOf } from "../words.js"
 
-/** What a body says about its job. `unknown` is a word that is not in the table. */
+/** What a word says about its job. `unknown` is one that is not in the table. */
 export type State = "done" | "failed" | "pending" | "unknown"
 
-const words: Readonly<Record<Exclude<State, "unknown">, ReadonlyArray<string>>> = {
-  done: ["succeeded", "success", "completed", "complete", "done", "finished"],
-  failed: ["failed", "failure", "canceled", "cancelled", "error", "expired", "aborted"],
-  pending: [
-    "queued",
-    "pending",
-    "accepted",
-    "notstarted",
-    "started",
-    "running",
-    "inprogress",
-    "processing",
-    "validating",
-    "waiting"
-  ]
+type Table = Readonly<Record<Exclude<State, "unknown">, string>>
+
+/** These mean the same wherever they stand. */
+const sure: Table = {
+  done: "succeeded|success|completed|complete|done|finished",
+  failed: "failed|failure|canceled|cancelled|error|expired|aborted",
+  pending: "queued|pending|accepted|not ?started|started|running|in ?progress|processing|validating|waiting"
 }
+
+/** These mean it of a job, but may be plain data in anything else. */
+const likely: Table = {
+  done: "ended",
+  failed: "errored|timed ?out|time ?out|terminated|killed|crashed|rejected|incomplete|partial(ly)?|roll ?back",
+  pending: "scheduled|submitted|starting|creating|provisioning|initializing|preparing|building|deploying"
+}
+
+const known = ["failed", "pending", "done"] as const
 
 /** When fields disagree the worst wins, so that a failure is never taken for success. */
-const worstFirst = ["failed", "pending", "done", "unknown"] as const
+export const worstOf = (states: ReadonlyArray<State | undefined>): State | undefined =>
+  [...known, "unknown" as const].find((state) => states.includes(state))
 
-type Fields = Readonly<Record<string, unknown>>
+/** A name or a word without its case and separators. */
+export const plain = (text: string): string => text.toLowerCase().replace(/[\s_-]/g, "")
 
-const plain = (text: string): string => text.toLowerCase().replace(/[\s_-]/g, "")
+const whole = known.map((state) => [state, new RegExp(`^(${sure[state]})$`)] as const)
 
-export const fieldsOf = (answer: Answer): Fields => {
-  const json = Either.getOrNull(answer.json)
-  return Predicate.isRecord(json) ? json : {}
-}
+/** Reads a value only if the whole of it is one of the sure words. */
+export const stateOfWhole = (value: string): State =>
+  whole.find(([, pattern]) => pattern.test(plain(value)))?.[0] ?? "unknown"
 
-/** The text of a field, whose name may be in any case, with or without `_` or `-`. */
-export const field = (fields: unknown, name: string): string | undefined => {
-  if (!Predicate.isRecord(fields)) return undefined
-  const value = fields[Object.keys(fields).find((key) => plain(key) === name) ?? name]
-  return typeof value === "string" && value !== "" ? value : undefined
-}
+const anywhere = [
+  ["failed", new RegExp(`(?<!\\b(no|without) )\\b(${sure.failed}|${likely.failed})\\b`)],
+  // In `PROCESSING_STATUS_DONE` the first word only names the enum.
+  ["pending", new RegExp(`\\b(?!pro(cess|vision)ing stat(us|e) )(${sure.pending}|${likely.pending})\\b`)],
+  // `UPLOAD_COMPLETE` and `not_done` end only a step, or nothing.
+  ["done", new RegExp(`^(.*\\bstat(us|e) )?(${sure.done}|${likely.done})$`)]
+] as const
 
-export const stateOfWord = (word: string): State =>
-  worstFirst.find((state) => state !== "unknown" && words[state].includes(plain(word))) ?? "unknown"
+/** A longer value is prose, and reading all of it would cost time on every poll. */
+const longest = 1000
 
-export const provisioningState = (fields: Fields): string | undefined =>
-  field(fields.properties, "provisioningstate") ?? field(fields, "provisioningstate")
-
-export const statusWords = (fields: Fields): ReadonlyArray<string> =>
-  [field(fields, "status"), field(fields, "state")].filter((word) => word !== undefined)
-
-/** What one of Google's operations says. Its JSON leaves out `done: false`, and Compute's puts errors beside "DONE". */
-const googleState = (fields: Fields): State | undefined => {
-  const { done, error, name, status } = fields
-  if (done === true) return error ? "failed" : "done"
-  if (status === "DONE" && Predicate.hasProperty(error, "errors")) return "failed"
-  const isBare = statusWords(fields).length === 0 && typeof name === "string" && /(^|\/)operations\//.test(name)
-  return done === false || isBare ? "pending" : undefined
-}
-
-/** Undefined if the body says nothing about a job. */
-export const stateOf = (fields: Fields): State | undefined => {
-  const provisioning = provisioningState(fields)
-  // This field is only ever about a job, so any word but an ending means that it goes on.
-  const provisioned = provisioning && (stateOfWord(provisioning) === "unknown" ? "pending" : stateOfWord(provisioning))
-  const said = [...statusWords(fields).map(stateOfWord), provisioned, googleState(fields)]
-  return worstFirst.find((state) => said.includes(state))
-}
-
-const explains = /^(error|lasterror|errors|errormessage|failurereason|statusmessage|message|details?|diagnostics|text)$/
-const holdsErrors = /^(properties|data|issue|status|conditions)$/
-
-/** The texts under the keys that APIs use for errors. */
-const complaints = (value: unknown, key = "data", depth = 0): ReadonlyArray<string> => {
-  if (typeof value === "string") return explains.test(key) && value !== "" ? [value] : []
-  if (depth > 6 || !(explains.test(key) || holdsErrors.test(key))) return []
-  if (Array.isArray(value)) return value.slice(0, 3).flatMap((item) => complaints(item, key, depth + 1))
-  const entries = Predicate.isRecord(value) ? Object.entries(value) : []
-  return entries.flatMap(([name, inner]) => complaints(inner, plain(name), depth + 1))
-}
-
-/** The answer in a line, led by its status and, if it failed, the server's reasons, wherever in a long body they are. */
-export const summarise = (answer: Answer, failed: boolean): string => {
-  const fields = fieldsOf(answer)
-  const said = [...statusWords(fields), provisioningState(fields), field(fields, "conclusion")]
-  const unseen = [...new Set([...said, ...(failed ? complaints(fields).slice(0, 3) : [])])]
-    .flatMap((text) => (text === undefined ? [] : [answer.line(text)]))
-    .filter((text) => !`${answer}`.includes(text))
-  return unseen.length === 0 ? `${answer}` : `${unseen.join(": ")} (${answer})`
+/** Reads each word of a value, as in `ValidationFailed` and `JOB_STATE_DONE`, with the whole table. */
+export const stateOfParts = (value: string): State => {
+  const state = stateOfWhole(value)
+  if (state !== "unknown") return state
+  const words = wordsOf(value.slice(0, longest)).join(" ")
+  const found = anywhere.find(([, pattern]) => pattern.test(words))?.[0] ?? "unknown"
+  // Digits are no words, but "50% complete" is not done.
+  return found === "done" && /\d(?!.*stat(us|e))/i.test(value.slice(0, longest)) ? "unknown" : found
 }

@@ -1,8 +1,6 @@
 /** Runs one protocol's check within its time, and says what a fault of the connection shows. */
-import { RequestError } from "@effect/platform/HttpClientError"
-import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
 import { Fatal } from "../../internal/errors.js"
-import { fault } from "../../internal/http/classify/networkFaults.js"
+import { networkFault } from "../../internal/http/classify/networkFaults.js"
 import { describe } from "../../internal/text.js"
 import { formatMillis, longestTimer } from "../../internal/time.js"
 import { codeOf } from "../files.js"
@@ -48,10 +46,8 @@ const judgeFault = (error: unknown, connecting: boolean): Health => {
   const codes = (error instanceof AggregateError ? error.errors : [error]).map(codeOf)
   const shortage = codes.map((code) => shortages[code]).find(Boolean)
   if (shortage !== undefined) throw new Error(shortage)
-  const { _tag, message } = fault(
-    new RequestError({ request: HttpClientRequest.get(""), reason: "Transport", cause: error })
-  )
-  if (_tag === "Fatal") throw new Fatal({ message })
+  const { kind, message } = networkFault(error) ?? { kind: "retryable", message: describe(error) }
+  if (kind === "fatal") throw new Fatal({ message })
   return connecting && codes.some((code) => absences.test(code)) ? down(message) : unsure(message)
 }
 

@@ -118,9 +118,7 @@ export class Connection {
     const socket = await this.adopt(
       "connect",
       Net.connect({
-        ...(unixSocket === undefined
-          ? { host: hostOf(first), port: portOf(first), lookup }
-          : { path: unixSocket }),
+        ...(unixSocket === undefined ? { host: hostOf(first), port: portOf(first), lookup } : { path: unixSocket }),
         noDelay: true,
         keepAlive: true,
         keepAliveInitialDelay: 60_000,

@@ -31,5 +31,5 @@ it.each([
 })
 
 it("fetch can tell only that there is one", async () => {
-  expect((await failure("X-Bad Name: 1", FetchHttpClient.layer)).message).toBe("the answer has a malformed header")
+  expect((await failure("X-Note: \u0001", FetchHttpClient.layer)).message).toBe("the answer has a malformed header")
 })

@@ -6,7 +6,8 @@ const { join } = require("node:path")
 const { Script } = require("node:vm")
 const { crc32 } = require("node:zlib")
 
-const name = process.argv.slice(2, 4).includes("serve") ? BUNDLES.withService : BUNDLES.lean
+const serving = process.argv.slice(2, 4).includes("serve")
+const name = serving ? BUNDLES.withService : BUNDLES.lean
 const bundle = join(__dirname, name)
 const cache = `${bundle}.${process.version}-${process.platform}-${process.arch}.cache`
 
@@ -41,8 +42,9 @@ const optimise = (on) => {
 subscribe("undici:client:beforeConnect", () => optimise(false))
 
 process.on("exit", (code) => {
-  // The cache has only the functions that have run, so it is made by a run that did some work.
-  const worked = code === 0 && !process.argv.some((word) => /^(help|-h|--help|--version)$/.test(word))
+  // The cache has only the functions that have run, so it is made by a run that did some work. The service ends by a signal.
+  const worked =
+    (serving ? code > 128 : code === 0) && !process.argv.some((word) => /^(help|-h|--help|--version)$/.test(word))
   if (!worked || (cachedData !== undefined && !script.cachedDataRejected)) return
   const draft = `${cache}.${process.pid}`
   attempt(() => {

@@ -2,14 +2,25 @@ import { spawn } from "node:child_process"
 import { once } from "node:events"
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
+import { buildSync } from "esbuild"
 import Database from "libsql"
 import { expect, it, onTestFinished } from "vitest"
 import { scratch } from "./support/scratch.js"
 import { done, hang, reply, serve } from "./support/server.js"
 
-const example = (name, ...args) => {
-  const cwd = join(import.meta.dirname, "..")
-  const child = spawn(process.execPath, ["--import", "tsx", `examples/${name}.ts`, ...args], { cwd })
+const cwd = join(import.meta.dirname, "..")
+
+/** An example as one file, which starts several times sooner than under tsx. */
+const bundled = (name) => {
+  const outfile = join(scratch(), `${name}.mjs`)
+  const js = `const require = process.getBuiltinModule("node:module").createRequire(${JSON.stringify(import.meta.filename)})`
+  const options = { bundle: true, platform: "node", format: "esm", banner: { js } }
+  buildSync({ ...options, absWorkingDir: cwd, entryPoints: [`examples/${name}.ts`], outfile })
+  return outfile
+}
+
+const example = (...args) => {
+  const child = spawn(process.execPath, args, { cwd })
   onTestFinished(() => void child.kill("SIGKILL"))
   const said = { text: "" }
   for (const stream of [child.stdout, child.stderr]) {
@@ -22,12 +33,16 @@ const example = (name, ...args) => {
 const patiently = { timeout: 90_000 }
 
 it("embed.ts", async () => {
-  expect(await example("embed").ended).toEqual([0, "sales: /files/sales.csv\ntypo: refused with 404\n"])
+  expect(await example("--import", "tsx", "examples/embed.ts").ended).toEqual([
+    0,
+    "sales: /files/sales.csv\ntypo: refused with 404\n"
+  ])
 })
 
 it("program.ts exits with 0 only when the build is done", { timeout: 240_000 }, async () => {
   const server = await serve({ "/ok": [reply(503), done], "/bad": reply(200, { state: "failed" }), "/slow": hang })
-  const [ok, bad, slow] = ["/ok", "/bad", "/slow"].map((path) => example("program", server.url(path)))
+  const program = bundled("program")
+  const [ok, bad, slow] = ["/ok", "/bad", "/slow"].map((path) => example(program, server.url(path)))
   await expect.poll(() => server.to("/slow").length, patiently).toBeGreaterThan(0)
   slow.child.kill("SIGINT")
   expect(await Promise.all([ok.ended, bad.ended, slow.ended])).toEqual([
@@ -46,8 +61,9 @@ it("tail-sqlite.ts follows a table, and carries on after a kill", { timeout: 240
   const lines = (from, to) =>
     Array.from({ length: to - from + 1 }, (_, at) => `{"id":${from + at},"message":"hello"}\n`).join("")
 
+  const tail = bundled("tail-sqlite")
   insert(250)
-  const first = example("tail-sqlite", file, state)
+  const first = example(tail, file, state)
   await expect.poll(() => first.said.text, patiently).toBe(lines(1, 250))
   insert(2)
   await expect.poll(() => first.said.text).toBe(lines(1, 252))
@@ -56,6 +72,6 @@ it("tail-sqlite.ts follows a table, and carries on after a kill", { timeout: 240
   await first.ended
 
   insert(3)
-  const second = example("tail-sqlite", file, state)
+  const second = example(tail, file, state)
   await expect.poll(() => second.said.text, patiently).toBe(lines(253, 255))
 })

@@ -54,6 +54,10 @@ it("caches its bytecode after a run that did some work, and replaces a cache tha
   expect([inode(), caches().length]).toEqual([made, 1])
 })
 
+it("has bytecode for the service too, from the run that the tests' setup ended by a signal", async () => {
+  await expect.poll(() => fs.readdirSync(dirname(bin))).toContainEqual(expect.stringMatching(/^service-.*\.cache$/))
+})
+
 it("is not built with an undici that its patch does not fit", () => {
   const folder = scratch()
   const client = join(folder, "node_modules/undici/lib/dispatcher/client.js")

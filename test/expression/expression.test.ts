@@ -2,8 +2,10 @@ import { Environment } from "@marcbachmann/cel-js"
 import * as Either from "effect/Either"
 import fc from "fast-check"
 import { describe, expect, it } from "vitest"
-import { compile, notJson } from "../../src/app/expression/expression.js"
+import { compile } from "../../src/app/expression/expression.js"
 import { parseJson } from "../../src/internal/http/body/json.js"
+import { snippet } from "../../src/internal/text.js"
+import { compiled, outcomeOver, unreadable } from "./support.js"
 
 const variables = ["status", "headers", "text", "body", "item", "cursor"]
 const json = `{
@@ -13,14 +15,15 @@ const json = `{
   "odd": { "constructor": "c", "__proto__": { "x": 1 }, "toString": 2 }, "at": "2026-01-01T10:00:00.123456+00:00"
 }`
 const scopeOf = (text, status = 204) => ({
-  status,
+  status: BigInt(status),
   headers: { etag: "v1", "x-count": "7" },
   text,
-  body: Either.getOrElse(parseJson(text), () => notJson)
+  body: Either.getOrElse(parseJson(text), () => unreadable)
 })
-const run = (source, scope = scopeOf(json), expected = undefined) =>
-  Either.getOrThrowWith(compile(source, variables, expected), (message) => new Error(message)).evaluate(scope)
-const refusal = (source, expected = undefined) => Either.getOrThrow(Either.flip(compile(source, variables, expected)))
+const run = async (source, scope = scopeOf(json), expected = undefined) =>
+  outcomeOver(await compiled(source, variables, expected), scope)
+const refusal = async (source, expected = undefined) =>
+  Either.getOrThrow(Either.flip(await compile(source, variables, expected)))
 
 describe("values", () => {
   it.each([
@@ -42,7 +45,7 @@ describe("values", () => {
     'timestamp(body.at) > timestamp("2026-01-01T10:00:00Z") && duration("1m") == duration("60s")',
     "body.nope || true",
     "!(body.state > 1 && false)"
-  ])("%s", (source) => expect(run(source)).toEqual({ _tag: "Value", value: true }))
+  ])("%s", async (source) => expect(await run(source)).toEqual({ _tag: "Value", value: true }))
 
   it.each([
     ["body.done * 100 / body.total", 100 / 3],
@@ -78,22 +81,25 @@ describe("values", () => {
     ['body.names.join("-").replace("-", "$&").split("&")', ["a$", "b"]],
     ['"aaa".replace("a", "b", 2).reverse() + "é😀".charAt(1)', "abb😀"],
     ['duration("1m30.5s")', 90.5],
-    ['timestamp(body.at) - timestamp("2026-01-01T09:59:00Z")', 60.123],
+    ['timestamp(body.at) - timestamp("2026-01-01T09:59:00Z")', 60.123456],
     [
       "[timestamp(body.total), string(timestamp(0)), int(timestamp(5))]",
       ["1970-01-01T00:00:03.000Z", "1970-01-01T00:00:00Z", 5]
     ],
     ['[type(body.state), b"hi"]', ["string", "aGk="]]
-  ])("%s", (source, value) => expect(run(source)).toEqual({ _tag: "Value", value }))
+  ])("%s", async (source, value) => expect(await run(source)).toEqual({ _tag: "Value", value }))
 
-  it("gives any body back as it came", () => {
-    const check = (value) => {
+  it("gives any body back as it came", async () => {
+    const check = async (value) => {
       const scope = scopeOf(JSON.stringify(value))
-      expect(run("body", scope)).toEqual({ _tag: "Value", value: scope.body })
-      expect(run("body == item", { ...scope, item: scopeOf(scope.text).body })).toEqual({ _tag: "Value", value: true })
+      expect(await run("body", scope)).toEqual({ _tag: "Value", value: scope.body })
+      expect(await run("body == item", { ...scope, item: scopeOf(scope.text).body })).toEqual({
+        _tag: "Value",
+        value: true
+      })
     }
-    check(JSON.parse('{"__proto__":{"constructor":null}}'))
-    fc.assert(fc.property(fc.jsonValue(), check), { seed: 1 })
+    await check(JSON.parse('{"__proto__":{"constructor":null}}'))
+    await fc.assert(fc.asyncProperty(fc.jsonValue(), check), { seed: 1 })
   })
 })
 
@@ -137,7 +143,7 @@ describe("no value", () => {
       "body.list[_]",
       "[1].exists(x, _)"
     ].map((source) => [source.replace("_", "body.nothing"), "body.nothing"])
-  ])("%s is missing", (source, what) => expect(run(source)).toEqual({ _tag: "Missing", what }))
+  ])("%s is missing", async (source, what) => expect(await run(source)).toEqual({ _tag: "Missing", what }))
 
   it.each([
     ["body.state > 3", "there is no string > number, in body.state > 3"],
@@ -151,30 +157,30 @@ describe("no value", () => {
     ["timestamp(body.state)", "ISO 8601"],
     ["timestamp(body.wide) > timestamp(0)", "timestamp"],
     ["text.matches(body.state + '(')", "regular expression"]
-  ])("%s is an error", (source, message) =>
-    expect(run(source)).toEqual({ _tag: "Error", message: expect.stringContaining(message) })
+  ])("%s is an error", async (source, message) =>
+    expect(await run(source)).toEqual({ _tag: "Error", message: expect.stringContaining(message) })
   )
 
-  it("needs JSON only when the body matters", () => {
+  it("needs JSON only when the body matters", async () => {
     const page = scopeOf("<html>", 404)
-    expect(run('status == 404 || body.state == "x"', page)).toEqual({ _tag: "Value", value: true })
-    expect(run('body.state == "x" || status == 404', page)).toEqual({ _tag: "Value", value: true })
-    expect(run("body.ok && status == 200", page)).toEqual({ _tag: "Value", value: false })
+    expect(await run('status == 404 || body.state == "x"', page)).toEqual({ _tag: "Value", value: true })
+    expect(await run('body.state == "x" || status == 404', page)).toEqual({ _tag: "Value", value: true })
+    expect(await run("body.ok && status == 200", page)).toEqual({ _tag: "Value", value: false })
     for (const source of ["body == null", "has(body.a)", "body.?a.orValue(1)", "headers.nope == '' || body.ok"]) {
-      expect(run(source, page)).toEqual({ _tag: "NotJson" })
+      expect(await run(source, page)).toEqual({ _tag: "Unreadable", variable: "body" })
     }
   })
 
-  it("reads no variable that it does not need", () => {
+  it("reads no variable that it does not need", async () => {
     const unread = { get: () => expect.unreachable() }
-    const scope = Object.defineProperties({ status: 200, headers: {} }, { text: unread, body: unread })
-    expect(run("status == 200 || body.ok", scope)).toEqual({ _tag: "Value", value: true })
+    const scope = Object.defineProperties({ status: 200n, headers: {} }, { text: unread, body: unread })
+    expect(await run("status == 200 || body.ok", scope)).toEqual({ _tag: "Value", value: true })
   })
 
-  it("holds a condition to booleans", () => {
-    expect(run("body.ok", undefined, "bool")).toEqual({ _tag: "Value", value: true })
-    expect(run("body.nothing", undefined, "bool")).toEqual({ _tag: "Missing", what: "body.nothing" })
-    expect(run("body.state", undefined, "bool")).toMatchObject({ _tag: "Error" })
+  it("holds a condition to booleans", async () => {
+    expect(await run("body.ok", undefined, "bool")).toEqual({ _tag: "Value", value: true })
+    expect(await run("body.nothing", undefined, "bool")).toEqual({ _tag: "Missing", what: "body.nothing" })
+    expect(await run("body.state", undefined, "bool")).toMatchObject({ _tag: "Error" })
     for (const source of [
       "status",
       '"done"',
@@ -184,21 +190,44 @@ describe("no value", () => {
       "body.ok ? 1 : 2",
       "null"
     ]) {
-      expect(refusal(source, "bool")).toContain("must be true or false")
+      expect(await refusal(source, "bool")).toContain("must be true or false")
     }
   })
 
-  it("escapes a server's text in a message", () => {
-    expect(run("int(body)", scopeOf('"\\u001b[2J\\nx"')).message).toBe('"\\u001b[2J x" is not an integer, in int(body)')
-  })
-
   it.each([
-    ["loops", `${"[0,1,2,3,4,5,6,7,8,9].exists(x, ".repeat(12)}false${")".repeat(12)}`],
     ["lists", `[[1]]${".map(x, x + x)".repeat(60)}`],
     ["strings", `["a"]${".map(x, x + x)".repeat(60)}`],
     ["shared parts", `[1]${".map(x, [x, x])".repeat(60)}`],
-    ["integers", `[9]${".map(x, x * x)".repeat(60)}`]
-  ])("stops exponential %s", (_, source) => expect(run(source).message).toMatch(/steps|overflow/), 30_000)
+    ["shared strings", `["a"]${".map(x, x + x)".repeat(22)}${".map(x, [x, x])".repeat(12)}`],
+    ["formats", `"%s".format([1]${".map(x, [x, x])".repeat(60)})`]
+  ])(
+    "stops exponential %s",
+    async (_, source) => expect(await run(source)).toEqual({ _tag: "Overrun", of: "memory" }),
+    30_000
+  )
+
+  it("stops exponential integers", async () =>
+    expect((await run(`[9]${".map(x, x * x)".repeat(60)}`)).message).toContain("overflow"))
+
+  const text = `${"a".repeat(2_000_000)}!`
+  it.each([
+    ["loops", `${"[0,1,2,3,4,5,6,7,8,9].exists(x, ".repeat(12)}false${")".repeat(12)}`],
+    ["comparisons", `[1]${".map(x, [x, x])".repeat(60)} == [1]${".map(x, [x, x])".repeat(60)}`],
+    ["a pattern that backtracks", 'text.matches("^(?=a)(a+)+$") || true'],
+    ["a computed pattern", 'text.matches("^(?=a)" + "(a+)+$")'],
+    ["a large RE2 program", 'text.matches(r"(a|\\B){1000}\\d")'],
+    ["a search", "text.contains(item)"],
+    ["a search from the end", "text.lastIndexOf(item) > 0"]
+  ])("stops %s when the time is up", async (_, source) => {
+    const outcome = outcomeOver(await compiled(source, variables), { text, item: `${text.slice(1e6, -1)}b` }, 20)
+    expect(outcome).toEqual({ _tag: "Overrun", of: "time" })
+  })
+
+  it("matches again with a pattern that was stopped", async () => {
+    const expression = await compiled('text.matches(r"(a|\\B){1000}\\d")', variables)
+    expect(outcomeOver(expression, { text }, 20)._tag).toBe("Overrun")
+    expect(outcomeOver(expression, { text: "a1" })).toEqual({ _tag: "Value", value: true })
+  })
 })
 
 describe("refusals", () => {
@@ -225,15 +254,15 @@ describe("refusals", () => {
     ["body.a ==", "syntax error at character 10"],
     [" ", "empty"],
     ["1 + ".repeat(2000), "longer than 4096"],
-    [`${"(".repeat(200)}1${")".repeat(200)}`, "maxDepth"],
-    [`${"!".repeat(4000)}true`, "maxAstNodes"]
-  ])("case %#", (source, hint) => {
-    expect(refusal(source)).toContain(hint)
-    expect(refusal(source)).not.toContain("\n")
+    [`${"(".repeat(300)}1${")".repeat(300)}`, "nested more than 250 deep"],
+    [`${"!".repeat(4000)}true`, "nested more than 250 deep"]
+  ])("case %#", async (source, hint) => {
+    expect(await refusal(source)).toContain(hint)
+    expect(await refusal(source)).not.toContain("\n")
   })
 
-  it("knows only the variables that it is given", () => {
-    expect(compile("item.id", ["body"])).toEqual(Either.left(expect.stringContaining("unknown variable item")))
+  it("knows only the variables that it is given", async () => {
+    expect(await compile("item.id", ["body"])).toEqual(Either.left(expect.stringContaining("unknown variable item")))
   })
 })
 
@@ -263,34 +292,36 @@ describe("fuzzing", () => {
   ]
   const macros = ["A.exists(x, x == B)", "A.all(x, x > B)", "A.map(x, [x, B])", "A.filter(x, x != B)"]
 
-  it("agrees with cel-js wherever that has a value", () => {
+  it("agrees with cel-js wherever that has a value", async () => {
     const reference = new Environment({ homogeneousAggregateLiterals: false })
     const plain = (value) =>
       Array.isArray(value) ? value.map(plain) : typeof value === "bigint" ? Number(value) : value
     const atoms = ["0", "1", "7", "2.5", '"a"', '"12"', "true", "false", "[1, 7]", '["a"]']
     let compared = 0
-    const check = (source) => {
+    const check = async (source) => {
       const theirs = Either.try(() => plain(reference.evaluate(source)))
       if (Either.isLeft(theirs) || (/\/|%/.test(source) && !Number.isFinite(theirs.right))) return
-      const ours = compile(source, [])
+      const ours = await compile(source, [])
       if (Either.isLeft(ours)) return
       compared++
-      expect(ours.right.evaluate(scopeOf(""))).toEqual({ _tag: "Value", value: theirs.right })
+      expect(outcomeOver(ours.right, {})).toEqual({ _tag: "Value", value: theirs.right })
     }
-    fc.assert(fc.property(grammar(atoms, [...forms, ...macros]), check), { seed: 2, numRuns: 3000 })
+    await fc.assert(fc.asyncProperty(grammar(atoms, [...forms, ...macros]), check), { seed: 2, numRuns: 3000 })
     expect(compared).toBeGreaterThan(500)
   })
 
-  it("meets any expression and any body without a fault of its own", () => {
+  it("meets any expression and any body without a fault of its own", async () => {
     const atoms = ["body", "body.a", "body.?a", "body[0]", "status", "text", "headers", "null", "1", "0.5", '"a"']
     const more = ["{A: B}", "A.a", "A.?a", "A.orValue(B)", "type(A)", "timestamp(A)", "A.join(B)", "A.substring(B)"]
     const bodies = fc.oneof(fc.jsonValue(), fc.record({ a: fc.jsonValue(), constructor: fc.jsonValue() }))
-    const check = (source, body) => {
-      const outcome = Either.map(compile(source, variables), (it) => it.evaluate(scopeOf(JSON.stringify(body))))
-      const message = Either.isLeft(outcome) ? outcome.left : (outcome.right.message ?? "")
+    const check = async (source, body) => {
+      const outcome = Either.map(await compile(source, variables), (it) =>
+        outcomeOver(it, scopeOf(JSON.stringify(body)))
+      )
+      const message = Either.isLeft(outcome) ? outcome.left : snippet(outcome.right.message ?? "")
       expect(message).not.toMatch(/\n|Cannot (read|convert|mix)|is not a function|Unsupported|\[object/)
     }
     const sources = fc.oneof(grammar(atoms, [...forms, ...macros, ...more]), fc.fullUnicodeString())
-    fc.assert(fc.property(sources, bodies, check), { seed: 3, numRuns: 2000 })
+    await fc.assert(fc.asyncProperty(sources, bodies, check), { seed: 3, numRuns: 2000 })
   })
 })

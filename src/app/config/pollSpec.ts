@@ -38,6 +38,8 @@ export interface Poll {
   readonly where: (key: keyof Options | Kind) => string
   /** What `decodePoll` turns into this poll again. */
   readonly json: Readonly<Record<string, unknown>>
+  /** It was sent through the service's API, so its expressions may not read the environment. */
+  readonly fromApi?: boolean
 }
 
 const fields: Fields = Options.fields
@@ -177,6 +179,6 @@ export const decodePoll = (json: unknown, from: "local" | "api"): Either.Either<
       const local = from === "api" ? localPart(poll) : undefined
       return local
         ? Either.left(invalid(local[0], `a poll sent through the API cannot ${local[1]}`))
-        : Either.right(poll)
+        : Either.right({ ...poll, fromApi: from === "api" })
     }
   )

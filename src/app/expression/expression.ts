@@ -1,31 +1,35 @@
-import { ParseError } from "@marcbachmann/cel-js"
+/** The expression language as the rest of the command uses it: CEL, checked once and evaluated within a budget. */
 import * as Either from "effect/Either"
 import { snippet } from "../../internal/text.js"
-import { buildTerm } from "./cel/build.js"
-import { environment } from "./cel/functions.js"
-import { condition, type Frame, messageOf } from "./cel/term.js"
-import { budgeted, missing, type NoValue, Stop, toData } from "./cel/values.js"
+import { type Budget, budgeted, checkTime, Overrun, watched } from "./cel/budget.js"
+import { buildTerm, callsMatches, type Surroundings } from "./cel/build.js"
+import { type Node, nodesOf, parse } from "./cel/syntax.js"
+import { condition, type Frame, type Listener, type Path, refuse } from "./cel/term.js"
+import { missing, type NoValue, Stop, toData } from "./cel/values.js"
 
-/** What a scope's `body` gives when the text is not JSON. Registered, so a caller can make it without loading this module. */
-export const notJson: unique symbol = Symbol.for("effect-poller/notJson")
+/** Gives a variable's value, or on the left why its text does not parse. It is asked only for what is needed. */
+export type Scope = (variable: string) => Either.Either<unknown, unknown>
 
-/** What an expression can see. A variable is read only if the evaluation needs it, so getters can be lazy. */
-export type Scope = {
-  readonly status: number
-  readonly headers: Readonly<Record<string, string | undefined>>
-  readonly text: string
-  readonly body: unknown
-  readonly item?: unknown
-  readonly cursor?: unknown
+/** A value is plain data, as `parseJson` gives it. */
+export type Outcome = { readonly _tag: "Value"; readonly value: unknown } | NoValue | Overran
+
+interface Overran {
+  readonly _tag: "Overrun"
+  readonly of: Overrun["of"]
 }
 
-/** A value is plain data, as `parseJson` gives it. `what` is the piece of the source that was absent or `null`. */
-export type Outcome = { readonly _tag: "Value"; readonly value: unknown } | NoValue
-
-/** A checked CEL expression. `evaluate` never throws. */
+/** A checked expression. Its methods never throw. */
 export interface Expression {
   readonly source: string
-  evaluate(scope: Scope): Outcome
+  /** Every path in it, such as `body.state`. */
+  readonly paths: ReadonlyArray<Path>
+  /** Whether it has `\n` in a string or a pattern. */
+  readonly spellsLineBreak: boolean
+  /** Whether it has `text == ""`, or the like with a function of the text. */
+  readonly comparesWithNoText: boolean
+  evaluate(scope: Scope, budget: Budget, listener: Listener): Outcome
+  /** Evaluates it with each of `items` as `item`, and gives the list of values, with `null` for one that is missing. */
+  evaluateEach(items: ReadonlyArray<unknown>, scope: Scope, budget: Budget, listener: Listener): Outcome
 }
 
 const maxLength = 4096
@@ -39,54 +43,125 @@ const habits: ReadonlyArray<readonly [RegExp, string]> = [
   [/(?<![=!<>])=(?![=>])/, "compare with ==, not ="],
   [/\s(?:and|or)\s|(?:^|\s)not\s|[^&]&[^&]|[^|]\|[^|]/i, "the logical operators are &&, || and !"],
   [/^\s*\$?\.[a-z]/i, "a path starts with a variable, as in body.state"],
+  [/\$[a-z_]/i, "a variable of the environment is written env.NAME"],
   [/\.\w+-[a-z]/i, 'a name with a dash goes in brackets, as in headers["content-type"]'],
+  [/\.[@#]\w/, 'a name with @ or # goes in brackets, as in item.link["@href"]'],
   [/\?\.[a-z]/i, "an optional field is written body.?name"],
-  [/\.length\b/, "a length is written size(x)"]
+  [/\.length\b/, "a length is written size(x)"],
+  [/\bnow\(/, "now is a variable, and takes no brackets"]
 ]
 
-const explain = (source: string, error: unknown): string => {
-  const problem =
-    error instanceof ParseError
-      ? `syntax error at character ${(error.range?.start ?? 0) + 1}: ${snippet(error.summary)}`
-      : messageOf(error)
+const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error))
+
+const withHint = (source: string, problem: string): string => {
   const code = source.replace(/"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'/g, '""')
   const hint = habits.find(([pattern]) => pattern.test(code))?.[1]
   return hint === undefined ? problem : `${problem}; ${hint}`
 }
 
-const read = (scope: Scope, name: string): unknown => {
-  const value: unknown = Reflect.get(scope, name)
-  if (value === notJson) throw new Stop({ _tag: "NotJson" })
-  if (value === undefined) return missing(name)
-  return name === "status" ? BigInt(scope.status) : value
+/** What is wrong with a source before it is parsed, if anything. */
+const flawOf = (source: string): string | undefined => {
+  if (source.trim() === "") return 'the expression is empty; write one such as body.state == "done"'
+  if (source.length > maxLength) return `the expression is longer than ${maxLength} characters`
+  const [written, name] = /\$\{([A-Za-z_]\w*)(?::?-[^}]*)?\}/.exec(source) ?? []
+  if (name === undefined) return undefined
+  return `\${${name}} is not filled in an expression: write env.${name}, without quotes. For the text itself, write "$" + "${written?.slice(1)}"`
 }
 
-const toExpression = (source: string, variables: ReadonlyArray<string>, expected?: "bool"): Expression => {
-  const term = buildTerm(environment.parse(source).ast, { variables, locals: [] })
-  const run = expected === "bool" ? condition(term, false) : term.run
-  const evaluate = (scope: Scope): Outcome => {
-    const frame: Frame = { read: (name) => read(scope, name), locals: [] }
-    try {
-      const value = budgeted(scope, () => toData(run(frame), term.text))
-      // `done / total` has no value yet while the total is 0.
-      return typeof value === "number" && !Number.isFinite(value) ? missing(term.text) : { _tag: "Value", value }
-    } catch (error) {
-      return error instanceof Stop ? error.reason : { _tag: "Error", message: messageOf(error) }
-    }
+const frameOf = (scope: Scope, { saw, warn }: Listener): Frame => {
+  const read = (variable: string): unknown => {
+    const value = scope(variable)
+    if (Either.isLeft(value)) throw new Stop({ _tag: "Unreadable", variable })
+    return value.right === undefined ? missing(variable) : value.right
   }
-  return { source, evaluate }
+  return { read, locals: [], saw, warn }
+}
+
+const outcomeOf = (run: () => unknown): Outcome => {
+  try {
+    return { _tag: "Value", value: run() }
+  } catch (error) {
+    if (error instanceof Stop) return error.reason
+    return error instanceof Overrun ? { _tag: "Overrun", of: error.of } : { _tag: "Error", message: messageOf(error) }
+  }
+}
+
+const nullIfMissing = (run: () => unknown): unknown => {
+  try {
+    return run()
+  } catch (error) {
+    if (error instanceof Stop && error.reason._tag === "Missing") return null
+    throw error
+  }
+}
+
+const spellsLineBreak = (nodes: ReadonlyArray<Node>): boolean => {
+  const spelling = nodes.some(callsMatches) ? /\n|(?<!\\)(\\\\)*\\n/ : /\n/
+  return nodes.some((node) => node.kind === "literal" && spelling.test(String(node.value)))
+}
+
+const comparesWithNoText = (node: Node): boolean =>
+  node.kind === "call" &&
+  node.name === "==" &&
+  node.args.some((side) => side.kind === "literal" && side.value === "") &&
+  nodesOf(node).some((part) => part.kind === "name" && part.name === "text")
+
+const check = (source: string, tree: Node, around: Surroundings, expected?: "bool"): Expression => {
+  const term = buildTerm(tree, around)
+  const { paths, mayBacktrack } = around.found
+  if (paths.some(({ variable, key }) => variable === "env" && key === undefined)) {
+    refuse("env takes a name that is written out, as in env.NAME or has(env.NAME)")
+  }
+  const run = expected === "bool" ? condition(term, false) : term.run
+  const valueIn = (frame: Frame): unknown => {
+    const value = toData(run(frame), term.text)
+    // `done / total` has no value yet while the total is 0.
+    return typeof value === "number" && !Number.isFinite(value) ? missing(term.text) : value
+  }
+  const bounded = (scope: Scope, budget: Budget, evaluate: () => unknown): Outcome =>
+    outcomeOf(() =>
+      budgeted(budget, () => {
+        if (!mayBacktrack) return evaluate()
+        // One watchdog serves every match. Its clock cannot be stopped, so the answer is parsed first.
+        for (const { variable } of paths) if (variable !== undefined) scope(variable)
+        return watched(evaluate)
+      })
+    )
+  return {
+    source,
+    paths,
+    spellsLineBreak: spellsLineBreak(nodesOf(tree)),
+    comparesWithNoText: nodesOf(tree).some(comparesWithNoText),
+    evaluate: (scope, budget, listener) => bounded(scope, budget, () => valueIn(frameOf(scope, listener))),
+    evaluateEach: (items, scope, budget, listener) =>
+      bounded(scope, budget, () =>
+        items.map((item) => {
+          checkTime()
+          const frame = frameOf((variable) => (variable === "item" ? Either.right(item) : scope(variable)), listener)
+          return nullIfMissing(() => valueIn(frame))
+        })
+      )
+  }
 }
 
 /**
  * Checks a CEL expression over `variables`, or says in one line what is wrong with it. With `"bool"`, one that can never
  * be true or false is refused, and every value is a boolean: `null` is missing, and anything else an error.
  */
-export const compile = (
+export const compile = async (
   source: string,
   variables: ReadonlyArray<string>,
   expected?: "bool"
-): Either.Either<Expression, string> => {
-  if (source.trim() === "") return Either.left('the expression is empty; write one such as body.state == "done"')
-  if (source.length > maxLength) return Either.left(`the expression is longer than ${maxLength} characters`)
-  return Either.try({ try: () => toExpression(source, variables, expected), catch: (error) => explain(source, error) })
+): Promise<Either.Either<Expression, string>> => {
+  const flaw = flawOf(source)
+  if (flaw !== undefined) return Either.left(flaw)
+  try {
+    const tree = parse(source)
+    const patterns = nodesOf(tree).some(callsMatches) ? await import("./cel/library/patterns.js") : undefined
+    const found = { paths: [], mayBacktrack: false }
+    const around = { variables, locals: [], compilePattern: patterns?.compilePattern, found }
+    return Either.right(check(source, tree, around, expected))
+  } catch (error) {
+    return Either.left(withHint(source, snippet(messageOf(error), 500)))
+  }
 }

@@ -43,6 +43,9 @@ export class Unusable {
 
 export type Misreading = Retryable<Unusable> | Fatal<Unusable>
 
+/** What was read from an answer, or why it could not be. */
+export type Read<A> = Either.Either<A, Misreading>
+
 /** Another attempt would not mend it. */
 export const unusable = (answer: Observation, message: string): Fatal<Unusable> =>
   new Fatal({ message, cause: new Unusable(answer) })

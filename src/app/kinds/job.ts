@@ -68,12 +68,13 @@ export const job: PollKind = {
       const key = options.idempotencyKey && (yield* setup.fill("idempotencyKey", options.idempotencyKey, "text"))
       if (key && /[^ -~]/.test(key)) return yield* setup.invalid("idempotencyKey", "may hold only printable ASCII")
       const request = yield* requestOf(setup)
-      const holds = (name: "until" | "failIf" | "successIf"): Rule<boolean> | undefined =>
-        rules.has(name) ? httpRule((answer) => rules.holds(name, answer)) : undefined
+      const holds = (name: "until" | "successIf"): Rule<boolean> | undefined =>
+        rules.has(name) ? httpRule(rules, (answer) => rules.holds(name, answer)) : undefined
       const described = {
         ...request,
         until: holds("until"),
-        failWhen: holds("failIf"),
+        // Given even without --fail-if, so that every answer is admitted.
+        failWhen: httpRule(rules, (answer) => rules.holds("failIf", answer)),
         successWhen: holds("successIf"),
         pollUrl: linkRule(rules, "pollUrl"),
         resultUrl: linkRule(rules, "resultUrl"),

@@ -23,7 +23,7 @@ export const wait: PollKind = {
         identity: [target, request.method, request.body, options.until, options.nextUrl],
         run: (timing) => {
           const probe = Probe.mapEffect(sourceOf(setup, target, request, rules), (answer) =>
-            rules.judge(answer, answer.ready)
+            Effect.flatMap(rules.admit(answer), () => rules.judge(answer, answer.ready))
           )
           const done = Poller.until(probe, isDone, { ...timing, failWhen: isFailed, hold: options.hold })
           return output ? Effect.flatMap(done, ({ answer }) => Stream.run(Stream.make(answer.bytes), output)) : done

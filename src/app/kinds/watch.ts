@@ -37,22 +37,22 @@ const pageOf = (rules: Rules, answer: Observation, cursor: string): Either.Eithe
     const status = yield* rules.judge(answer, false)
     const list = yield* rules.items(answer)
     const mask = list.length > 0 ? masker(answer) : undefined
-    const items: Array<Page["items"][number]> = []
-    for (const item of list) {
-      // An item with no id is known by its content, so that it is neither lost nor repeated.
-      const id = rules.has("id") ? keyOf((yield* rules.value("id", answer, { item })) ?? [item]) : ""
-      items.push({ id, item: mask?.(item) })
-    }
+    const ids = yield* rules.ids(answer, list)
+    // An item with no id is known by its content, so that it is neither lost nor repeated.
+    const items = list.map((item, at) => ({ id: rules.has("id") ? keyOf(ids[at] ?? [item]) : "", item: mask?.(item) }))
     return { ...status, items, cursor: yield* rules.text("cursor", answer, { item: list.at(-1), cursor }) }
   })
 
 const pagesOf = (source: Source, rules: Rules, start = ""): Pages => ({
   run: (attempt) =>
     Effect.flatMap(source.run(attempt), (reading) =>
-      Either.mapBoth(pageOf(rules, reading.value, attempt.cursor ?? start), {
-        onRight: (page) => ({ ...reading, value: page, cursor: page.cursor ?? reading.cursor }),
-        onLeft: (error) => revise(error, { retryAfter: reading.retryAfter })
-      })
+      Effect.mapBoth(
+        Effect.flatMap(rules.admit(reading.value), () => pageOf(rules, reading.value, attempt.cursor ?? start)),
+        {
+          onSuccess: (page) => ({ ...reading, value: page, cursor: page.cursor ?? reading.cursor }),
+          onFailure: (error) => revise(error, { retryAfter: reading.retryAfter })
+        }
+      )
     )
 })
 

@@ -31,7 +31,8 @@ export const prepareAs = (kind: PollKind, poll: Poll, host: Host): Effect.Effect
   Effect.gen(function* () {
     const { state, notify, wakeSse, wakeWs, wakeWebhook } = poll.options
     const setup = new Setup(poll, host)
-    const rules = yield* Rules.compile(poll)
+    const rules = yield* Rules.compile(poll, host.env)
+    for (const [name, value] of rules.credentials) setup.variables.used.set(name, value)
     const timing = yield* timingOf(setup, rules, kind.defaults?.(poll.options))
     const runners = yield* kind.runners(setup, rules)
     const transport = yield* transportOf(setup)

@@ -12,7 +12,7 @@ import * as NodeProbe from "../../node/NodeProbe.js"
 import { Fatal } from "../../PollError.js"
 import type { Probe } from "../../Probe.js"
 import type { Invalid } from "../config/option.js"
-import type { Misreading, Observation } from "../expression/observation.js"
+import type { Observation, Read } from "../expression/observation.js"
 import type { Rules } from "../expression/pollRules.js"
 import { localAnswer } from "./localAnswer.js"
 import type { Setup } from "./setup.js"
@@ -22,10 +22,11 @@ export type Source = Probe<Observation, unknown, HttpClient>
 
 /** An expression as a rule of the library's HTTP probes, whose failures are HTTP's. */
 export const httpRule =
-  <A>(read: (answer: Observation) => Either.Either<A, Misreading>): Rule<A> =>
+  <A>(rules: Rules, read: (answer: Observation) => Read<A>): Rule<A> =>
   (answer) =>
-    Either.mapLeft(read(answer), ({ _tag, message }) =>
-      (_tag === "Fatal" ? fatal : retryable)("content", message, answer)
+    Effect.mapError(
+      Effect.flatMap(rules.admit(answer), () => read(answer)),
+      ({ _tag, message }) => (_tag === "Fatal" ? fatal : retryable)("content", message, answer)
     )
 
 /** The URL that an expression reads from an answer, if that expression was given. */
@@ -33,7 +34,7 @@ export const linkRule = (
   rules: Rules,
   name: "nextUrl" | "pollUrl" | "resultUrl"
 ): Rule<string | undefined> | undefined =>
-  rules.has(name) ? httpRule((answer) => rules.text(name, answer)) : undefined
+  rules.has(name) ? httpRule(rules, (answer) => rules.text(name, answer)) : undefined
 
 /** Gives each reading the milliseconds that its probe took, once it had passed the gate. */
 const timed = <A>(

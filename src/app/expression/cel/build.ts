@@ -1,152 +1,210 @@
-import { type ASTNode, Optional, serialize } from "@marcbachmann/cel-js"
-import { UnsignedInt } from "@marcbachmann/cel-js/evaluator"
-import { snippet } from "../../../internal/text.js"
+/** Checks a syntax tree, and turns it into closures. */
+import * as Either from "effect/Either"
 import { nearest } from "../../config/nearest.js"
-import { environment, functions } from "./functions.js"
+import { allocate } from "./budget.js"
+import { functions } from "./library/functions.js"
+import { overload } from "./library/overload.js"
+import type { Pattern } from "./library/patterns.js"
 import { macros } from "./macros.js"
-import { operators } from "./operators.js"
-import { apply, type Build, condition, type Frame, mayFit, refuse, search, type Term, union, valueIn } from "./term.js"
-import { anyKind, equals, kindOf, lookUp, missing, showType, type Type, toKey, unwrap } from "./values.js"
+import type { Element, Node } from "./syntax.js"
+import { apply, type Build, type Frame, mayFit, type Path, refuse, type Term, valueIn } from "./term.js"
+import {
+  anyKind,
+  contentOf,
+  equals,
+  fail,
+  isNumber,
+  kindOf,
+  lookUp,
+  missing,
+  Optional,
+  showType,
+  type Type,
+  TypeValue,
+  toKey,
+  unwrap
+} from "./values.js"
 
-/** The variables in sight: those of the answer, and those that enclosing macros bind, outermost first. */
-export interface Names {
+/** What a node is checked against. */
+export interface Surroundings {
   readonly variables: ReadonlyArray<string>
+  /** The variables that enclosing macros bind, outermost first. */
   readonly locals: ReadonlyArray<string>
+  /** Given if the expression calls `matches`. */
+  readonly compilePattern: ((source: string) => Either.Either<Pattern, string>) | undefined
+  /** Gathers what the whole expression does. */
+  readonly found: { readonly paths: Array<Path>; mayBacktrack: boolean }
 }
 
+const mapOfStrings: Type = ["map"]
+
+/** Any other variable may hold anything. */
 const variableTypes = new Map<string, Type>([
   ["status", ["number"]],
-  ["headers", ["map"]],
-  ["text", ["string"]]
+  ["latency", ["number"]],
+  ["text", ["string"]],
+  ["now", ["timestamp"]],
+  ["lines", ["list"]],
+  ["headers", mapOfStrings],
+  ["links", mapOfStrings],
+  ["env", mapOfStrings]
 ])
 
 const typeNames = ["bool", "bytes", "double", "int", "list", "map", "null_type", "string", "type"]
 
 const constant = (text: string, value: unknown): Term => ({ text, type: [kindOf(value)], run: () => value })
 
-const variable = (name: string, { variables, locals }: Names): Term => {
+const variable = (name: string, { variables, locals }: Surroundings): Term => {
   const slot = locals.lastIndexOf(name)
   if (slot !== -1) return { text: name, type: anyKind, run: (frame) => frame.locals[slot] }
   if (variables.includes(name)) {
     return { text: name, type: variableTypes.get(name) ?? anyKind, run: (frame) => frame.read(name) }
   }
-  if (typeNames.includes(name)) return constant(name, environment.evaluate(name))
+  if (typeNames.includes(name)) return constant(name, new TypeValue(name))
   const known = [...variables, ...locals]
   const near = nearest(name, [...known, "true", "false", "null"])
-  const field = variables.includes("body") ? `, or body.${name}` : ""
+  const field = ["body", "event"].flatMap((holder) => (variables.includes(holder) ? `, or ${holder}.${name}` : []))
   const hint = `did you mean ${near === undefined ? "" : `${near}, or `}"${name}" in quotes${field}?`
   return refuse(`unknown variable ${name} (there are ${known.join(", ")}): ${hint}`)
 }
 
+const writtenKey = (key: Node): string | undefined =>
+  key.kind === "literal" && typeof key.value === "string" ? key.value : undefined
+
 /** After one optional step, the rest of a path is optional too. */
-const access = (text: string, holder: Term, key: Term, isOptional: boolean, type: Type): Term => {
+const access = (node: Node & { kind: "access" }, around: Surroundings): Term => {
+  const { text, isOptional } = node
+  const [holder, key] = [buildNode(node.holder, around), buildTerm(node.key, around)]
   if (!mayFit(holder, ["map", "list"])) refuse(`${holder.text} is a ${showType(holder.type)}, so there is no ${text}`)
+  const holdsStrings = holder.type === mapOfStrings
+  const written = writtenKey(node.key)
+  if (holdsStrings && holder.text !== "env" && written !== written?.toLowerCase()) {
+    refuse(`the names in ${holder.text} are lower-case: write ${holder.text}["${written?.toLowerCase()}"]`)
+  }
   const run = (frame: Frame): unknown => {
     const from = holder.run(frame)
-    const name = valueIn(key, frame) ?? missing(key.text)
-    if (from instanceof Optional) return Optional.of(lookUp(from.orValue(null), name))
-    const found = lookUp(from, name)
-    return isOptional ? Optional.of(found) : found === undefined ? missing(text) : found
+    const found = lookUp(contentOf(from), valueIn(key, frame) ?? missing(key.text))
+    if (isOptional || from instanceof Optional) return new Optional(found)
+    return found === undefined ? missing(text) : found
   }
-  return { text, type, run }
+  return { text, type: holdsStrings ? ["string"] : anyKind, run }
 }
+
+const collection = (text: string, kind: "list" | "map", elements: ReadonlyArray<Element>, build: Build): Term => {
+  const parts = elements.map(({ key, value, isOptional }) => ({
+    key: key && build(key),
+    value: build(value),
+    isOptional
+  }))
+  const run = (frame: Frame): unknown => {
+    allocate(parts.length)
+    const entries = new Map<unknown, unknown>()
+    for (const { key, value, isOptional } of parts) {
+      const name = key === undefined ? entries.size : toKey(valueIn(key, frame) ?? missing(key.text))
+      if (entries.has(name)) fail(`the key ${name} is given twice, in ${text}`)
+      const found = isOptional ? contentOf(value.run(frame)) : value.run(frame)
+      if (found !== undefined) entries.set(name, found)
+    }
+    return kind === "list" ? [...entries.values()] : Object.fromEntries(entries)
+  }
+  return { text, type: [kind], run }
+}
+
+const isNumberAndDigits = (a: unknown, b: unknown): boolean =>
+  isNumber(a) && typeof b === "string" && /^-?\d+(\.\d+)?$/.test(b)
 
 /** Values of different kinds are unequal. Where that is sure before any answer, as in `status == "200"`, it is a slip. */
 const equality = (text: string, left: Term, right: Term, wanted: boolean): Term => {
+  const advice = "convert one with int() or string()"
   if (!mayFit(left, right.type) && !mayFit(right, left.type)) {
-    refuse(
-      `${text} compares a ${showType(left.type)} with a ${showType(right.type)}; convert one with int() or string()`
-    )
+    refuse(`${text} compares a ${showType(left.type)} with a ${showType(right.type)}; ${advice}`)
   }
   const run = (frame: Frame): boolean => {
-    const [a, b] = [left.run(frame), right.run(frame)]
-    const bothOptional = a instanceof Optional && b instanceof Optional
-    return (bothOptional ? equals(a, b) : equals(unwrap(a, left.text), unwrap(b, right.text))) === wanted
+    const [first, second] = [left.run(frame), right.run(frame)]
+    if (first instanceof Optional && second instanceof Optional) return equals(first, second) === wanted
+    const [a, b] = [unwrap(first, left.text), unwrap(second, right.text)]
+    if (isNumberAndDigits(a, b) || isNumberAndDigits(b, a)) {
+      frame.warn(`${text} compares a number with a string of digits, and these are never equal; ${advice}`)
+    }
+    return equals(a, b) === wanted
   }
   return { text, type: ["bool"], run }
 }
 
-const call = (text: string, name: string, args: Array<ASTNode>, build: Build, slot: number): Term => {
-  const macro = macros.get(`${name}/${args.length}`)
-  if (macro !== undefined) return { text, ...macro({ build, slot }, ...args) }
-  const known = [...functions().map((form) => form.name), ...[...macros.keys()].map((key) => key.slice(0, -2))]
-  if (!known.includes(name)) {
-    const near = nearest(name, known)
-    refuse(`unknown function ${name}()${near === undefined ? "" : `: did you mean ${near}()?`}`)
-  }
-  return apply(
-    text,
-    name,
-    functions(),
-    args.map((arg) => build(arg))
-  )
+/** A pattern that is written out is checked now. One that is computed is compiled again whenever it changes. */
+const matches = (node: Node & { kind: "call" }, around: Surroundings): Term => {
+  const compile = around.compilePattern ?? (() => Either.left("patterns are not loaded"))
+  const written = node.args[1] && writtenKey(node.args[1])
+  let last = written === undefined ? undefined : Either.getOrElse(compile(written), refuse)
+  if (last?.backtracks !== false) around.found.mayBacktrack = true
+  const form = overload(node.name, "string, string -> bool", (text, source) => {
+    if (last?.source !== source) last = Either.getOrElse(compile(source), fail)
+    return last.test(text)
+  })
+  const args = node.args.map((arg) => buildTerm(arg, around))
+  return apply(node.text, node.name, [form], args)
 }
 
-/**
- * Checks cel-js's syntax tree and turns it into closures. Its own evaluator does not fit answers from servers: it keeps
- * ints from doubles, cannot tell `null` from a wrong type, and takes a key named `constructor` for a class.
- */
-export const buildTerm = (node: ASTNode, names: Names): Term => {
-  const text = snippet(serialize(node), 80)
-  const build: Build = (child, local) =>
-    buildTerm(child, local?.op === "id" ? { ...names, locals: [...names.locals, local.args] } : names)
-  switch (node.op) {
-    case "value":
-      // An unsigned literal is an int like any other.
-      return constant(text, node.args instanceof UnsignedInt ? node.args.value : node.args)
-    case "id":
-      return variable(node.args, names)
-    case ".":
-    case ".?":
-    case "[]":
-    case "[?]": {
-      const [from, field] = node.args
-      const holder = build(from)
-      const name = typeof field === "string" ? field : field.op === "value" ? field.args : undefined
-      const isHeader = holder.type === variableTypes.get("headers")
-      if (isHeader && typeof name === "string" && name !== name.toLowerCase()) {
-        refuse(`header names are lower-case: write headers["${name.toLowerCase()}"]`)
-      }
-      const key = typeof field === "string" ? constant(field, field) : build(field)
-      return access(text, holder, key, node.op.includes("?"), isHeader ? ["string"] : anyKind)
-    }
-    case "list": {
-      const elements = node.args.map((element) => build(element))
-      return { text, type: ["list"], run: (frame) => elements.map((element) => element.run(frame)) }
-    }
-    case "map": {
-      const entries = node.args.map(([key, value]) => [build(key), build(value)] as const)
-      const run = (frame: Frame): unknown =>
-        Object.fromEntries(
-          entries.map(([key, value]) => [toKey(valueIn(key, frame) ?? missing(key.text)), value.run(frame)])
-        )
-      return { text, type: ["map"], run }
-    }
-    case "?:": {
-      const [test, yes, no] = [condition(build(node.args[0])), build(node.args[1]), build(node.args[2])]
-      return { text, type: union([yes.type, no.type]), run: (frame) => (test(frame) ? yes : no).run(frame) }
-    }
-    case "||":
-    case "&&": {
-      const tests = node.args.map((side) => condition(build(side)))
-      return { text, type: ["bool"], run: (frame) => search(node.op === "||", tests, (test) => test(frame)) }
-    }
-    case "==":
-    case "!=":
-      return equality(text, build(node.args[0]), build(node.args[1]), node.op === "==")
+export const callsMatches = (node: Node): node is Node & { kind: "call" } =>
+  node.kind === "call" && /^\.?matches$/.test(node.name)
+
+const unknownFunction = (name: string, count: number): never => {
+  const known = [...functions().keys(), ".matches", ...[...macros.keys()].map((key) => key.slice(0, -2))]
+  if (known.includes(name)) return refuse(`${name}() does not take ${count - Number(name[0] === ".")} arguments`)
+  const near = nearest(name, known)
+  return refuse(`unknown function ${name}()${near === undefined ? "" : `: did you mean ${near}()?`}`)
+}
+
+const call = (node: Node & { kind: "call" }, around: Surroundings, build: Build): Term => {
+  const { text, name, args } = node
+  const macro = macros.get(`${name}/${args.length}`)
+  if (macro !== undefined) return { text, ...macro({ build, slot: around.locals.length }, ...args) }
+  const [left, right] = args
+  if (left && right && (name === "==" || name === "!=")) return equality(text, build(left), build(right), name === "==")
+  const forms = functions().get(name) ?? unknownFunction(name, args.length)
+  const terms = args.map((arg) => build(arg))
+  // These two take a list, or its elements.
+  if (!/^math\.(least|greatest)$/.test(name)) return apply(text, name, forms, terms)
+  const run = (frame: Frame): unknown => terms.flatMap((term) => valueIn(term, frame))
+  return apply(text, name, forms, [{ text, type: ["list"], run }])
+}
+
+const localName = (node: Node): string =>
+  node.kind === "name" ? node.name : refuse(`${node.text} stands where the name of a new variable should be`)
+
+const buildNode = (node: Node, around: Surroundings): Term => {
+  const build: Build = (child, ...locals) =>
+    buildTerm(child, { ...around, locals: [...around.locals, ...locals.map(localName)] })
+  switch (node.kind) {
+    case "literal":
+      return constant(node.text, node.value)
+    case "name":
+      return variable(node.name, around)
+    case "access":
+      return access(node, around)
     case "call":
-      return call(text, node.args[0], node.args[1], build, names.locals.length)
-    case "rcall": {
-      const [name, receiver, args] = node.args
-      const namespace = receiver.op === "id" && ["cel", "optional"].includes(receiver.args) ? receiver.args : ""
-      return call(text, `${namespace}.${name}`, [receiver, ...args], build, names.locals.length)
-    }
+      return callsMatches(node) ? matches(node, around) : call(node, around, build)
     default:
-      return apply(
-        text,
-        node.op,
-        operators,
-        [node.args].flat().map((operand) => build(operand))
-      )
+      return collection(node.text, node.kind, node.elements, build)
   }
+}
+
+const pathOf = (node: Node, around: Surroundings, text = node.text, key?: string): Path | undefined => {
+  if (node.kind === "access") return pathOf(node.holder, around, text, writtenKey(node.key))
+  if (node.kind !== "name") return undefined
+  if (around.locals.includes(node.name)) return { text, variable: undefined, key }
+  return around.variables.includes(node.name) ? { text, variable: node.name, key } : undefined
+}
+
+/** Throws a `SyntaxError` for what could never be evaluated. A whole path reports its value, and its parts do not. */
+export const buildTerm = (node: Node, around: Surroundings): Term => {
+  const [term, path] = [buildNode(node, around), pathOf(node, around)]
+  if (path === undefined) return term
+  around.found.paths.push(path)
+  const run = (frame: Frame): unknown => {
+    const value = term.run(frame)
+    frame.saw(path, contentOf(value))
+    return value
+  }
+  return { ...term, run }
 }

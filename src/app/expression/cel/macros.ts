@@ -1,75 +1,108 @@
-import { type ASTNode, Optional } from "@marcbachmann/cel-js"
-import { type Build, condition, type Frame, mayFit, refuse, search, type Term, valueIn } from "./term.js"
-import { anyKind, fail, isMap, kindOf, lookUp, missing, showType, spend } from "./values.js"
+/** Calls whose arguments are not simply evaluated first: logic, loops, optionals and bindings. */
+import { allocate, checkTime } from "./budget.js"
+import type { Node } from "./syntax.js"
+import { type Build, condition, type Frame, mayFit, refuse, search, type Term, union, valueIn } from "./term.js"
+import {
+  anyKind,
+  contentOf,
+  equals,
+  fail,
+  isMap,
+  kindOf,
+  missing,
+  Optional,
+  showType,
+  type Type,
+  toKey
+} from "./values.js"
 
-/** A call whose arguments are not simply evaluated first. As with an overload, a receiver is the first of `args`. */
 interface Call {
   readonly build: Build
-  /** Where in the frame a variable that this call binds is kept. */
+  /** Where in the frame the first variable that this call binds is kept. */
   readonly slot: number
 }
 
-type Macro = (call: Call, ...args: Array<ASTNode>) => Omit<Term, "text">
+type Result = Omit<Term, "text">
 
-/** A list's elements or a map's keys, and a way to run something with the variable bound to one of them. */
-const loop = (
-  { build, slot }: Call,
-  range: ASTNode,
-  type: Term["type"],
-  fold: (items: ReadonlyArray<unknown>, bind: (item: unknown) => Frame) => unknown
-): Omit<Term, "text"> => {
-  const source = build(range)
-  const complain = (found: string): string => `${source.text} must be a list or a map, but is a ${found}`
-  if (!mayFit(source, ["list", "map"])) refuse(complain(showType(source.type)))
-  const run = (frame: Frame): unknown => {
-    const value = valueIn(source, frame) ?? missing(source.text)
-    const items = Array.isArray(value) ? value : isMap(value) ? Object.keys(value) : fail(complain(kindOf(value)))
-    return fold(items, (item) => {
-      spend(1)
-      frame.locals[slot] = item
-      return frame
-    })
+/** As with an overload, a receiver is the first of `args`. */
+type Macro = (call: Call, ...args: Array<Node>) => Result
+
+const logic =
+  (wanted: boolean): Macro =>
+  ({ build }, ...sides) => {
+    const tests = sides.map((side) => condition(build(side)))
+    return { type: ["bool"], run: (frame) => search(wanted, tests, (test) => test(frame)) }
   }
-  return { type, run }
+
+const choice: Macro = ({ build }, question, first, second) => {
+  const [test, yes, no] = [condition(build(question)), build(first), build(second)]
+  return { type: union([yes.type, no.type]), run: (frame) => (test(frame) ? yes : no).run(frame) }
 }
+
+/** The body of a loop, which is checked with the loop's variables in sight. */
+type Body = (build: Build, ...nodes: Array<Node>) => { readonly type: Type; readonly fold: Fold }
+
+/** `keys` are a list's indexes or a map's keys, and `bind` sets the loop's variables for one of them. */
+type Fold = (keys: Iterable<number | string>, bind: (key: number | string) => Frame) => unknown
+
+/** One variable is a list's element or a map's key. Two are the index or key, and the value. */
+const loop =
+  (count: 1 | 2, body: Body): Macro =>
+  ({ build, slot }, range, ...rest) => {
+    const source = build(range)
+    const complain = (found: string): string => `${source.text} must be a list or a map, but is a ${found}`
+    if (!mayFit(source, ["list", "map"])) refuse(complain(showType(source.type)))
+    const { type, fold } = body((node) => build(node, ...rest.slice(0, count)), ...rest.slice(count))
+    const run = (frame: Frame): unknown => {
+      const holder = valueIn(source, frame) ?? missing(source.text)
+      if (!Array.isArray(holder) && !isMap(holder)) return fail(complain(kindOf(holder)))
+      return fold(Array.isArray(holder) ? holder.keys() : Object.keys(holder), (key) => {
+        checkTime()
+        const value: unknown = Reflect.get(holder, key)
+        frame.locals[slot] = typeof key === "string" ? key : count === 1 ? value : BigInt(key)
+        if (count === 2) frame.locals[slot + 1] = value
+        return frame
+      })
+    }
+    return { type, run }
+  }
 
 const quantifier =
-  (wanted: boolean): Macro =>
-  (call, range, name, predicate) => {
-    const test = condition(call.build(predicate, name))
-    return loop(call, range, ["bool"], (items, bind) => search(wanted, items, (item) => test(bind(item))))
+  (wanted: boolean): Body =>
+  (build, predicate) => {
+    const test = condition(build(predicate))
+    return { type: ["bool"], fold: (keys, bind) => search(wanted, keys, (key) => test(bind(key))) }
   }
 
-const existsOne: Macro = (call, range, name, predicate) => {
-  const test = condition(call.build(predicate, name))
-  return loop(call, range, ["bool"], (items, bind) => items.filter((item) => test(bind(item))).length === 1)
+const exactlyOne: Body = (build, predicate) => {
+  const test = condition(build(predicate))
+  return { type: ["bool"], fold: (keys, bind) => [...keys].filter((key) => test(bind(key))).length === 1 }
 }
 
-const select = (
-  call: Call,
-  range: ASTNode,
-  name: ASTNode,
-  predicate?: ASTNode,
-  transform = name
-): Omit<Term, "text"> => {
-  const test = predicate === undefined ? () => true : condition(call.build(predicate, name))
-  const { run } = call.build(transform, name)
-  return loop(call, range, ["list"], (items, bind) =>
-    items.filter((item) => test(bind(item))).map((item) => run(bind(item)))
-  )
-}
+/** Takes a transform, or a predicate and then a transform. */
+const collect =
+  (into: "list" | "map"): Body =>
+  (build, first, second?: Node) => {
+    const test = second === undefined ? () => true : condition(build(first))
+    const { run } = build(second ?? first)
+    const fold: Fold = (keys, bind) => {
+      const kept = [...keys].filter((key) => test(bind(key)))
+      allocate(kept.length + 4)
+      if (into === "list") return kept.map((key) => run(bind(key)))
+      return Object.fromEntries(kept.map((key) => [toKey(key), run(bind(key))]))
+    }
+    return { type: [into], fold }
+  }
+
+const filter: Macro = (call, range, name, predicate) => loop(1, collect("list"))(call, range, name, predicate, name)
 
 const has: Macro = ({ build }, field) => {
-  if (field.op !== ".") return refuse("has() takes a field, as in has(body.error)")
-  const holder = build(field.args[0])
-  const run = (frame: Frame): boolean => {
-    const value = holder.run(frame)
-    return lookUp(value instanceof Optional ? value.orValue(null) : value, field.args[1]) !== undefined
-  }
-  return { type: ["bool"], run }
+  if (field.kind !== "access" || field.isOptional) return refuse("has() takes a field, as in has(body.error)")
+  const { run } = build({ ...field, isOptional: true })
+  return { type: ["bool"], run: (frame) => contentOf(run(frame)) !== undefined }
 }
 
-const bind: Macro = ({ build, slot }, _namespace, name, value, body) => {
+const bind: Macro = ({ build, slot }, name, value, body) => {
   const bound = build(value)
   const { type, run } = build(body, name)
   return {
@@ -81,28 +114,39 @@ const bind: Macro = ({ build, slot }, _namespace, name, value, body) => {
   }
 }
 
-/** Runs a term as an optional. A plain value is one that is there. */
-const optional =
-  ({ run }: Term) =>
-  (frame: Frame): Optional => {
-    const value = run(frame)
-    return value instanceof Optional ? value : Optional.of(value)
+const toOptional = (value: unknown): Optional => (value instanceof Optional ? value : new Optional(value))
+
+const none = new Optional(undefined)
+
+const isZero = (value: unknown): boolean =>
+  [null, false, 0, "", [], {}, new Uint8Array()].some((zero) => equals(value, zero))
+
+/** A macro that does something with one value, which may be an optional. */
+const withOptional =
+  (type: Type, use: (optional: Optional) => unknown): Macro =>
+  ({ build }, receiver) => {
+    const { run } = build(receiver)
+    return { type, run: (frame) => use(toOptional(run(frame))) }
   }
 
 const orElse =
-  (present: (value: Optional) => unknown): Macro =>
+  (present: (optional: Optional) => unknown): Macro =>
   ({ build }, receiver, fallback) => {
-    const [first, second] = [optional(build(receiver)), build(fallback)]
+    const [first, second] = [build(receiver), build(fallback)]
     const run = (frame: Frame): unknown => {
-      const value = first(frame)
-      return value.hasValue() ? present(value) : second.run(frame)
+      const optional = toOptional(first.run(frame))
+      return optional.value === undefined ? second.run(frame) : present(optional)
     }
     return { type: anyKind, run }
   }
 
-const hasValue: Macro = ({ build }, receiver) => {
-  const run = optional(build(receiver))
-  return { type: ["bool"], run: (frame) => run(frame).hasValue() }
+const mapOptional: Macro = ({ build, slot }, receiver, name, transform) => {
+  const [source, result] = [build(receiver), build(transform, name)]
+  const run = (frame: Frame): Optional => {
+    frame.locals[slot] = contentOf(source.run(frame))
+    return frame.locals[slot] === undefined ? none : toOptional(result.run(frame))
+  }
+  return { type: anyKind, run }
 }
 
 const value: Macro = ({ build }, receiver) => {
@@ -112,18 +156,31 @@ const value: Macro = ({ build }, receiver) => {
 
 /** By name and number of arguments. */
 export const macros: ReadonlyMap<string, Macro> = new Map<string, Macro>([
+  ["||/2", logic(true)],
+  ["&&/2", logic(false)],
+  ["?:/3", choice],
   ["has/1", has],
-  [".all/3", quantifier(false)],
-  [".exists/3", quantifier(true)],
-  [".exists_one/3", existsOne],
-  [".filter/3", select],
-  [".map/3", (call, range, name, transform) => select(call, range, name, undefined, transform)],
-  [".map/4", select],
-  [".hasValue/1", hasValue],
+  [".all/3", loop(1, quantifier(false))],
+  [".all/4", loop(2, quantifier(false))],
+  [".exists/3", loop(1, quantifier(true))],
+  [".exists/4", loop(2, quantifier(true))],
+  [".exists_one/3", loop(1, exactlyOne)],
+  [".existsOne/4", loop(2, exactlyOne)],
+  [".filter/3", filter],
+  [".map/3", loop(1, collect("list"))],
+  [".map/4", loop(1, collect("list"))],
+  [".transformList/4", loop(2, collect("list"))],
+  [".transformList/5", loop(2, collect("list"))],
+  [".transformMap/4", loop(2, collect("map"))],
+  [".transformMap/5", loop(2, collect("map"))],
+  [".hasValue/1", withOptional(["bool"], ({ value }) => value !== undefined)],
   [".value/1", value],
-  [".or/2", orElse((first) => first)],
-  [".orValue/2", orElse((first) => first.value())],
-  ["cel.bind/4", bind],
-  ["optional.of/2", ({ build }, _namespace, value) => ({ type: anyKind, run: optional(build(value)) })],
-  ["optional.none/1", () => ({ type: anyKind, run: Optional.none })]
+  [".or/2", orElse((optional) => optional)],
+  [".orValue/2", orElse(({ value }) => value)],
+  [".optMap/3", mapOptional],
+  [".optFlatMap/3", mapOptional],
+  ["optional.of/1", withOptional(anyKind, (optional) => optional)],
+  ["optional.ofNonZeroValue/1", withOptional(anyKind, (optional) => (isZero(optional.value) ? none : optional))],
+  ["optional.none/0", () => ({ type: anyKind, run: () => none })],
+  ["cel.bind/3", bind]
 ])

@@ -1,15 +1,31 @@
-import { type ASTNode, EvaluationError } from "@marcbachmann/cel-js"
-import { snippet } from "../../../internal/text.js"
-import type { Overload } from "./functions.js"
-import { fail, kindOf, missing, Stop, showType, spend, type Type, unwrap } from "./values.js"
+/** Terms, which are checked pieces of an expression, and the rules that all of them share. */
+import { allocate, checkTime } from "./budget.js"
+import type { Overload } from "./library/overload.js"
+import type { Node } from "./syntax.js"
+import { fail, kindOf, missing, Stop, showType, type Type, unwrap } from "./values.js"
 
-/** The values of the variables: those of the answer, and those that macros bind, by depth. */
-export interface Frame {
-  readonly read: (name: string) => unknown
+/** What one evaluation reads and writes. */
+export interface Frame extends Listener {
+  readonly read: (variable: string) => unknown
+  /** The variables that macros bind, outermost first. */
   readonly locals: Array<unknown>
 }
 
-/** A checked piece of an expression, ready to run. */
+export interface Listener {
+  /** Hears the value of each path, such as `body.state`, so that a message can give it. */
+  readonly saw: (path: Path, value: unknown) => void
+  readonly warn: (message: string) => void
+}
+
+/** A variable, and any keys after it. */
+export interface Path {
+  readonly text: string
+  /** Undefined for a variable that a macro binds. */
+  readonly variable: string | undefined
+  /** The first key, if it is written out. */
+  readonly key: string | undefined
+}
+
 export interface Term {
   /** Its source, for messages. */
   readonly text: string
@@ -17,8 +33,8 @@ export interface Term {
   readonly run: (frame: Frame) => unknown
 }
 
-/** Checks a node, with one more local variable if a macro binds one. */
-export type Build = (node: ASTNode, local?: ASTNode) => Term
+/** Checks a node, with the variables that a macro binds for it. */
+export type Build = (node: Node, ...locals: ReadonlyArray<Node>) => Term
 
 /** Refuses an expression while it is compiled. */
 export const refuse = (message: string): never => {
@@ -45,17 +61,16 @@ export const condition = (term: Term, nullFits = true): ((frame: Frame) => boole
 }
 
 /** As with CEL's unknowns, what a later answer may supply outranks an error: it could yet settle the matter. */
-const precedence = { NotJson: 2, Missing: 1, Error: 0 }
+const precedence = { Unreadable: 2, Missing: 1, Error: 0 }
 
 /** `||` and `exists` look for true, `&&` and `all` for false. Finding it anywhere outweighs a failure elsewhere. */
-export const search = <A>(wanted: boolean, items: ReadonlyArray<A>, test: (item: A) => boolean): boolean => {
+export const search = <A>(wanted: boolean, items: Iterable<A>, test: (item: A) => boolean): boolean => {
   let stop: Stop | undefined
   for (const item of items) {
     try {
       if (test(item) === wanted) return wanted
     } catch (error) {
       if (!(error instanceof Stop)) throw error
-      spend(50)
       if (stop === undefined || precedence[error.reason._tag] > precedence[stop.reason._tag]) stop = error
     }
   }
@@ -63,24 +78,31 @@ export const search = <A>(wanted: boolean, items: ReadonlyArray<A>, test: (item:
   return !wanted
 }
 
-/** One printable line. cel-js draws the source below its first. */
-export const messageOf = (error: unknown): string =>
-  snippet(error instanceof EvaluationError ? error.summary : error instanceof Error ? error.message : String(error))
-
 const showCall = (name: string, types: ReadonlyArray<string>): string => {
   const [first, ...rest] = types
   if (name.startsWith(".")) return `${first}${name}(${rest.join(", ")})`
-  if (name.endsWith("_")) return `${name[0]}${first}`
-  return /^\w{3}/.test(name) ? `${name}(${types.join(", ")})` : types.join(` ${name} `)
+  if (/^\w{3}/.test(name)) return `${name}(${types.join(", ")})`
+  return rest.length === 0 ? `${name}${first}` : types.join(` ${name} `)
+}
+
+/** In the units of `allocate`. */
+const weightOf = (value: unknown): number =>
+  Array.isArray(value) ? value.length : typeof value === "string" || value instanceof Uint8Array ? value.length / 16 : 0
+
+/** Runs an overload, and blames any failure on the call that is written as `text`. */
+const attempt = (overload: Overload, values: ReadonlyArray<unknown>, text: string): unknown => {
+  try {
+    return overload.run(values)
+  } catch (error) {
+    if (!(error instanceof Stop)) throw error
+    return error.reason._tag === "Error" ? fail(`${error.reason.message}, in ${text}`) : missing(text)
+  }
 }
 
 /** A call of a function or an operator. Whatever fails on `null` is missing. */
-export const apply = (text: string, name: string, known: ReadonlyArray<Overload>, args: ReadonlyArray<Term>): Term => {
-  const overloads = known.filter(
-    (form) =>
-      form.name === name &&
-      form.params.length === args.length &&
-      args.every((arg, i) => mayFit(arg, form.params[i] ?? []))
+export const apply = (text: string, name: string, forms: ReadonlyArray<Overload>, args: ReadonlyArray<Term>): Term => {
+  const overloads = forms.filter(
+    ({ params }) => params.length === args.length && args.every((arg, i) => mayFit(arg, params[i] ?? []))
   )
   const complain = (types: ReadonlyArray<string>): string => `there is no ${showCall(name, types)}, in ${text}`
   if (overloads.length === 0) refuse(complain(args.map(({ type }) => showType(type))))
@@ -92,27 +114,10 @@ export const apply = (text: string, name: string, known: ReadonlyArray<Overload>
       const absent = args[kinds.indexOf("null")]
       return absent === undefined ? fail(complain(kinds)) : missing(absent.text)
     }
+    checkTime()
     const result = attempt(overload, values, text)
-    spend(
-      Array.isArray(result)
-        ? result.length
-        : typeof result === "string" || result instanceof Uint8Array
-          ? result.length / 16
-          : 1
-    )
+    allocate(weightOf(result))
     return result
   }
   return { text, type: union(overloads.map((form) => form.returns)), run }
-}
-
-const attempt = (overload: Overload, values: ReadonlyArray<unknown>, text: string): unknown => {
-  try {
-    return overload.run(values)
-  } catch (error) {
-    if (error instanceof RangeError) throw error
-    spend(200)
-    const outOfRange = error instanceof EvaluationError && error.code === "index_out_of_range"
-    if (outOfRange || values.flat().includes(null)) return missing(text)
-    return fail(`${messageOf(error)}, in ${text}`)
-  }
 }

@@ -1,7 +1,8 @@
-import { evaluate, Optional } from "@marcbachmann/cel-js"
-import { Duration } from "@marcbachmann/cel-js/evaluator"
+/** CEL's values as JavaScript holds them, and the ways in which an evaluation ends without one. */
+import { allocate, checkTime } from "./budget.js"
+import { Duration, Timestamp } from "./time.js"
 
-/** An int is a bigint and a double is a number, as in cel-js. They mix, so they are one kind. */
+/** An int is a bigint and a double is a number. They mix, so they are one kind. */
 export const anyKind = [
   "null",
   "bool",
@@ -22,10 +23,24 @@ export type Type = ReadonlyArray<Kind>
 
 export const showType = (type: Type): string => (type.length > 2 ? "any" : type.join(" or "))
 
-/** Why an evaluation has no value. */
+/** What `type(x)` gives. */
+export class TypeValue {
+  constructor(readonly name: string) {}
+
+  toString(): string {
+    return this.name
+  }
+}
+
+/** What `a.?b` gives. It is empty when its value is `undefined`. */
+export class Optional {
+  constructor(readonly value: unknown) {}
+}
+
+/** Why an evaluation has no value. `Unreadable` names a variable whose text does not parse. */
 export type NoValue =
   | { readonly _tag: "Missing"; readonly what: string }
-  | { readonly _tag: "NotJson" }
+  | { readonly _tag: "Unreadable"; readonly variable: string }
   | { readonly _tag: "Error"; readonly message: string }
 
 /** Thrown to end an evaluation. Not an `Error`: "not yet" is the usual answer, and a stack trace costs more than all else. */
@@ -41,30 +56,6 @@ export const fail = (message: string): never => {
   throw new Stop({ _tag: "Error", message })
 }
 
-/** Evaluation is synchronous, so one budget serves all. */
-let budget: { left: number; scope: { readonly text: string } | undefined } = { left: 0, scope: undefined }
-
-/** Runs within a million steps, and four more for each character of the answer. The text is read only if those are needed. */
-export const budgeted = <A>(scope: { readonly text: string }, run: () => A): A => {
-  budget = { left: 1_000_000, scope }
-  try {
-    return run()
-  } finally {
-    budget.scope = undefined
-  }
-}
-
-/** A short expression can ask for exponential work. This throws past `||` and `exists`, which absorb a `Stop`. */
-export const spend = (steps: number): void => {
-  budget.left -= steps
-  if (budget.left >= 0) return
-  budget = { left: budget.left + 4 * (budget.scope?.text.length ?? 0), scope: undefined }
-  if (budget.left < 0) throw new RangeError("the expression takes too many steps")
-}
-
-// cel-js does not export the class.
-const typePrototype: unknown = Object.getPrototypeOf(evaluate("int"))
-
 /** Goes by prototypes, never by `constructor`, which in a body is a key like any other. */
 export const kindOf = (value: unknown): Kind => {
   if (typeof value === "string") return "string"
@@ -72,11 +63,10 @@ export const kindOf = (value: unknown): Kind => {
   if (typeof value === "boolean") return "bool"
   if (value === null || value === undefined) return "null"
   if (Array.isArray(value)) return "list"
-  const prototype: unknown = Object.getPrototypeOf(value)
-  if (prototype === Object.prototype) return "map"
+  if (Object.getPrototypeOf(value) === Object.prototype) return "map"
+  if (value instanceof Timestamp) return "timestamp"
   if (value instanceof Duration) return "duration"
-  if (prototype === typePrototype) return "type"
-  return value instanceof Date ? "timestamp" : value instanceof Uint8Array ? "bytes" : "map"
+  return value instanceof TypeValue ? "type" : value instanceof Uint8Array ? "bytes" : "map"
 }
 
 export const isNumber = (value: unknown): value is number | bigint =>
@@ -84,9 +74,12 @@ export const isNumber = (value: unknown): value is number | bigint =>
 
 export const isMap = (value: unknown): value is Readonly<Record<string, unknown>> => kindOf(value) === "map"
 
+/** An optional's value, or `undefined` if it is empty. A plain value counts as an optional that is there. */
+export const contentOf = (value: unknown): unknown => (value instanceof Optional ? value.value : value)
+
 /** An optional stands for its value wherever a value is needed, and is missing when it is empty. */
 export const unwrap = (value: unknown, what: string): unknown =>
-  value instanceof Optional ? (value.hasValue() ? unwrap(value.value(), what) : missing(what)) : value
+  value instanceof Optional ? (value.value === undefined ? missing(what) : unwrap(value.value, what)) : value
 
 /** Every digit, and never an exponent. */
 export const digits = (value: number | bigint): string =>
@@ -94,6 +87,7 @@ export const digits = (value: number | bigint): string =>
     ? value.toLocaleString("en-US", { useGrouping: false, maximumSignificantDigits: 21 })
     : String(value)
 
+/** A map's keys are text, as in JSON. */
 export const toKey = (value: unknown): string => {
   if (typeof value === "string") return value
   if (isNumber(value)) return digits(value)
@@ -112,20 +106,20 @@ export const lookUp = (holder: unknown, key: unknown): unknown => {
 
 export const equals = (a: unknown, b: unknown): boolean => {
   if (a === b) return true
-  spend(1)
   if (isNumber(a) && isNumber(b)) return a <= b && a >= b
   if (typeof a !== "object" || typeof b !== "object" || a === null || b === null) return false
   if (a instanceof Optional || b instanceof Optional) {
-    return a instanceof Optional && b instanceof Optional && equals(a.orValue(undefined), b.orValue(undefined))
+    return a instanceof Optional && b instanceof Optional && equals(a.value, b.value)
   }
-  const kind = kindOf(a)
-  if (kind !== kindOf(b) || kind === "type") return false
-  if (kind === "timestamp" || kind === "duration") return Number(a) === Number(b)
-  const entries = Object.entries(a)
-  spend(entries.length)
+  checkTime()
+  if (kindOf(a) !== kindOf(b)) return false
+  if (a instanceof Uint8Array && b instanceof Uint8Array) return Buffer.compare(a, b) === 0
+  if (Array.isArray(a) && Array.isArray(b)) return a.length === b.length && a.every((part, i) => equals(part, b[i]))
+  // A map, or a timestamp, duration or type, each of which has one field.
+  const keys = Object.keys(a)
   return (
-    entries.length === Object.keys(b).length &&
-    entries.every(([key, value]) => Object.hasOwn(b, key) && equals(value, Reflect.get(b, key)))
+    keys.length === Object.keys(b).length &&
+    keys.every((key) => Object.hasOwn(b, key) && equals(Reflect.get(a, key), Reflect.get(b, key)))
   )
 }
 
@@ -133,16 +127,17 @@ export const equals = (a: unknown, b: unknown): boolean => {
 export const toData = (result: unknown, what: string): unknown => {
   const value = unwrap(result, what)
   if (typeof value === "bigint") return Number.isSafeInteger(Number(value)) ? Number(value) : value
+  if (typeof value === "string") allocate(value.length / 16)
   if (typeof value !== "object" || value === null) return value
+  if (value instanceof Timestamp || value instanceof Duration) return value.toJSON()
+  if (value instanceof Uint8Array) return Buffer.from(value).toString("base64")
+  if (value instanceof TypeValue) return value.name
+  checkTime()
   if (Array.isArray(value)) {
-    spend(value.length + 4)
+    allocate(value.length + 4)
     return value.map((element) => toData(element, what))
   }
-  if (value instanceof Date) return value.toISOString()
-  if (value instanceof Uint8Array) return Buffer.from(value).toString("base64")
-  if (kindOf(value) === "duration") return Number(value) / 1000
-  if (kindOf(value) === "type") return Reflect.get(value, "name")
   const entries = Object.entries(value)
-  spend(entries.length)
+  allocate(entries.length + 4)
   return Object.fromEntries(entries.map(([key, field]) => [key, toData(field, what)]))
 }

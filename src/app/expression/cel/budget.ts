@@ -1,0 +1,82 @@
+/** Bounds the time and the memory of an evaluation. Evaluation is synchronous, so one budget serves all. */
+import { type Context, createContext, Script } from "node:vm"
+import * as Predicate from "effect/Predicate"
+
+/** Thrown past `||` and `exists`, which absorb other failures. */
+export class Overrun {
+  constructor(readonly of: "time" | "memory") {}
+}
+
+/** An evaluation may build this many elements, and four more for each character of the answer. */
+const baseRoom = 4_000_000
+
+let deadline = Infinity
+let room = 0
+/** Asked only when the base room is used up, as the answer's text may not be decoded yet. */
+let answerSize: (() => number) | undefined
+let isWatched = false
+
+/** What the evaluations over one answer may still take, all together. */
+export interface Budget {
+  millis: number
+  /** The answer's size. */
+  readonly size: () => number
+}
+
+/** Runs an evaluation, and takes its time from the budget. Throws an `Overrun`. */
+export const budgeted = <A>(budget: Budget, run: () => A): A => {
+  deadline = performance.now() + budget.millis
+  room = baseRoom
+  answerSize = budget.size
+  try {
+    return run()
+  } finally {
+    budget.millis = deadline - performance.now()
+    answerSize = undefined
+  }
+}
+
+/** Stops the clock for work that has limits of its own, such as parsing the answer. */
+export const untimed = <A>(run: () => A): A => {
+  const start = performance.now()
+  const result = run()
+  deadline += performance.now() - start
+  return result
+}
+
+/** Every loop calls this, so that no evaluation outlasts its time by more than one step. */
+export const checkTime = (): void => {
+  if (performance.now() > deadline) throw new Overrun("time")
+}
+
+/** Counts what has been built: a short expression can double a list until the heap is full. */
+export const allocate = (elements: number): void => {
+  room -= elements
+  if (room >= 0) return
+  room += 4 * (answerSize?.() ?? 0)
+  answerSize = undefined
+  if (room < 0) throw new Overrun("memory")
+}
+
+let sandbox: { readonly script: Script; readonly context: Context } | undefined
+
+/**
+ * Runs what cannot call `checkTime`, which is a pattern, under V8's watchdog. The watchdog starts a thread, which costs
+ * about 0.1 ms, so nested calls share the outermost one.
+ */
+export const watched = <A>(run: () => A): A => {
+  if (isWatched) return run()
+  sandbox ??= { script: new Script("run()"), context: createContext() }
+  const { script, context } = sandbox
+  context.run = run
+  isWatched = true
+  try {
+    return script.runInContext(context, { timeout: Math.max(1, Math.ceil(deadline - performance.now())) })
+  } catch (error) {
+    const timedOut = Predicate.hasProperty(error, "code") && error.code === "ERR_SCRIPT_EXECUTION_TIMEOUT"
+    throw timedOut ? new Overrun("time") : error
+  } finally {
+    context.run = undefined
+    isWatched = false
+  }
+}

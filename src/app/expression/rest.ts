@@ -1,0 +1,33 @@
+/** Keeps slow expressions from holding up the rest of the process, which cannot run while one is evaluated. */
+import * as Effect from "effect/Effect"
+
+/** Shorter rests add up until they are worth a timer. */
+const shortest = 2
+
+/** A rest that work earns, in proportion to its length. The time is real, even under a test's clock. */
+export class Rest {
+  private until = 0
+
+  constructor(private readonly ratio: number) {}
+
+  /** Counts work that began at `start`, by `performance.now`, and has just ended. */
+  earn(start: number): void {
+    this.until = Math.max(this.until, start) + (performance.now() - start) * (1 + this.ratio)
+  }
+
+  get left(): number {
+    return this.until - performance.now()
+  }
+}
+
+/** Waits until all are over. Other work may lengthen a rest meanwhile, so they are looked at again after a wait. */
+export const awaitRests = (rests: ReadonlyArray<Rest>): Effect.Effect<void> =>
+  Effect.suspend(() => {
+    const left = Math.max(...rests.map((rest) => rest.left))
+    if (left < shortest) return Effect.void
+    const wait = Effect.async<void>((resume) => {
+      const timer = setTimeout(() => resume(Effect.void), left)
+      return Effect.sync(() => clearTimeout(timer))
+    })
+    return Effect.zipRight(wait, awaitRests(rests))
+  })

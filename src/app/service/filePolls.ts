@@ -9,7 +9,7 @@ import { Id, idRule } from "./api/schemas.js"
 import { define, isSame, isSameWork, type Prepare } from "./definition.js"
 import type { Definition } from "./storage/format.js"
 import type { Polls } from "./storage/Polls.js"
-import { reasonOf } from "./storage/sql.js"
+import { reasonOf } from "./storage/Database.js"
 
 /** The ids of the polls that were touched. */
 export type Changes = Readonly<Record<"added" | "changed" | "removed", ReadonlyArray<string>>>

@@ -19,8 +19,8 @@ import { describe } from "../../../internal/text.js"
 import { type Invalid, invalid } from "../../config/option.js"
 import { prepareTables } from "../storage/format.js"
 import { Polls } from "../storage/Polls.js"
-import { reasonOf } from "../storage/sql.js"
-import { type Backend, tuning } from "./Backend.js"
+import { reasonOf } from "../storage/Database.js"
+import { type Backend, tuning } from "./tuning.js"
 
 /** Of workers that make a table at the same moment, all but one fail, and then find it there. */
 const racing = Schedule.intersect(Schedule.jittered(Schedule.spaced("100 millis")), Schedule.recurs(8))

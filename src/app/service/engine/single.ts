@@ -11,9 +11,9 @@ import { printable } from "../../../internal/text.js"
 import { type Invalid, invalid } from "../../config/option.js"
 import { prepareTables } from "../storage/format.js"
 import { Polls } from "../storage/Polls.js"
-import { reasonOf } from "../storage/sql.js"
+import { reasonOf } from "../storage/Database.js"
 import * as Sqlite from "../storage/sqlite.js"
-import { type Backend, tuning } from "./Backend.js"
+import { type Backend, tuning } from "./tuning.js"
 
 export const single = (path: string): Effect.Effect<Backend, Invalid, Scope> =>
   Sharding.layer.pipe(

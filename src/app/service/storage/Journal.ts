@@ -7,7 +7,7 @@ import * as FiberId from "effect/FiberId"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import type { Ending, Summary } from "./format.js"
-import { number, patient, reasonOf, table, text } from "./sql.js"
+import { number, patient, reasonOf, table, text } from "./Database.js"
 
 /** A poll's whole state, and the lines that it has added. */
 export interface Entry {

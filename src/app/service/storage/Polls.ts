@@ -5,7 +5,7 @@ import type { Fragment } from "@effect/sql/Statement"
 import * as Effect from "effect/Effect"
 import type { Outcome } from "../../../Event.js"
 import { type Definition, laneOf, type State } from "./format.js"
-import { patient, table, text } from "./sql.js"
+import { patient, table, text } from "./Database.js"
 
 /** PostgreSQL's driver gives a BIGINT as text. */
 type Big = number | string

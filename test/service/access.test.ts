@@ -2,11 +2,13 @@ import { once } from "node:events"
 import { existsSync, statSync, writeFileSync } from "node:fs"
 import http from "node:http"
 import { join } from "node:path"
+import * as Either from "effect/Either"
 import { expect, it } from "vitest"
+import { parseOrigins } from "../../src/app/service/origins.js"
 import { poller } from "../support/command.js"
 import { scratch } from "../support/scratch.js"
 import { done, reply, serve } from "../support/server.js"
-import { service } from "./support.js"
+import { embedded, service } from "./support.js"
 
 /** `fetch` will not send a Host of our choosing. */
 const statusWith = async (url, headers) => {
@@ -15,7 +17,7 @@ const statusWith = async (url, headers) => {
 }
 
 it("needs the token for all but health and the page", async () => {
-  const { origin, call } = await service([], { env: { POLLER_API_TOKEN: "s3cret" } })
+  const { origin, call } = await embedded({ token: "s3cret" })
   for (const path of ["/polls", "/polls/a", "/polls/a/events", "/metrics", "/openapi.json", "/other"]) {
     for (const authorization of ["", "Bearer", "Bearer s3cre", "Bearer s3cret2", "s3cret"]) {
       expect(await statusWith(origin + path, { authorization }), `${path} ${authorization}`).toBe(401)
@@ -51,6 +53,7 @@ it.each([
   [["--listen", "nonsense"], "--listen"],
   [["--cluster-listen", "OURS"], "postgres://"],
   [["--db", "postgres://OURS/x"], "--cluster-listen"],
+  [["--db", "postgres://OURS/x", "--backup", "copy.db"], "pg_dump"],
   [["--db", "mysql://OURS/x"], "postgres://"],
   [["--allow-origin", "example.com/path"], "--allow-origin"],
   [["one.yaml", "two.yaml"], "one FILE"],
@@ -103,7 +106,7 @@ it("never shows a poll's secrets, even when the server echoes them", async () =>
     (response, { headers, query }) =>
       reply(status, { key: headers["x-key"], login: headers.authorization, token: query.get("token") })(response)
   const api = await serve({ "/j": [echo(503), echo(200), echo(403)] })
-  const { add, call, cwd, events, output, reaches } = await service(["--verbose"])
+  const { add, call, cwd, events, logs, reaches } = await embedded()
   const poll = {
     wait: api.url("/j?token=s3cret-query").replace("//", "//me:s3cret-password@"),
     headers: { "x-key": "s3cret-header" },
@@ -118,7 +121,7 @@ it("never shows a poll's secrets, even when the server echoes them", async () =>
     shown.push(await call("PUT", "/polls/a", { ...poll, ...other }))
   }
   expect(api.requests).toHaveLength(3)
-  expect(JSON.stringify([shown, output.stderr, output.stdout])).not.toMatch(/s3cret|bWU6czNjcmV0/)
+  expect(JSON.stringify([shown, logs])).not.toMatch(/s3cret|bWU6czNjcmV0/)
   for (const name of ["poller.db", "poller.db-wal"]) expect(statSync(join(cwd, name)).mode & 0o777).toBe(0o600)
 })
 
@@ -132,7 +135,11 @@ it("keeps the API's polls to --allow-origin, wherever a server sends them", asyn
   })
   const cwd = scratch()
   writeFileSync(join(cwd, "polls.json"), JSON.stringify({ polls: { own: { wait: other.url("/own") } } }))
-  const { add, call, reaches } = await service(["polls.json", "--allow-origin", `${api.origin}/`], { cwd })
+  const { add, call, reaches } = await embedded({
+    cwd,
+    file: "polls.json",
+    origins: Either.getOrThrow(parseOrigins([`${api.origin}/`]))
+  })
   const wait = api.url("/j")
   for (const poll of [
     { wait: other.url() },

@@ -1,12 +1,12 @@
 import { connect } from "node:net"
 import { describe, expect, it } from "vitest"
 import { done, reply, running, serve } from "../support/server.js"
-import { service, settles, untilDone } from "./support.js"
+import { embedded, service, settles, untilDone } from "./support.js"
 
 describe("PUT", () => {
   it("runs a poll to its result, and tells the same poll from a different one", async () => {
     const api = await serve({ "/j": [running, reply(503), reply(200, '{"state":"done","n":12345678901234567890}')] })
-    const { call, reaches } = await service()
+    const { call, reaches } = await embedded()
     const poll = { wait: api.url("/j"), ...untilDone, backoff: "10ms" }
     const created = await call("PUT", "/polls/n%C3%A4chtlich%201", poll)
     expect(created).toMatchObject({ status: 201, body: { id: "nächtlich 1", kind: "wait", source: "api" } })
@@ -25,7 +25,7 @@ describe("PUT", () => {
 
   it("creates one poll of many that arrive together", async () => {
     const api = await serve({ "/start": reply(200, { status: "succeeded" }) })
-    const { call, reaches } = await service()
+    const { call, reaches } = await embedded()
     const answers = await Promise.all(
       Array.from({ length: 8 }, () => call("PUT", "/polls/a", { job: api.url("/start") }))
     )
@@ -36,7 +36,7 @@ describe("PUT", () => {
 
   it("gives every outcome as a state", async () => {
     const api = await serve({ "/j": running, "/down": reply(503), "/gone": reply(410) })
-    const { add, reaches } = await service()
+    const { add, reaches } = await embedded()
     const polls = {
       rejected: { wait: api.url("/j"), failIf: "true" },
       fatal: { wait: api.url("/gone") },
@@ -53,18 +53,18 @@ describe("PUT", () => {
 
 it("refuses a bad request by naming its fault, and stores nothing", async () => {
   const api = await serve({ "*": done })
-  const { call, origin } = await service()
+  const { call, origin } = await embedded()
   const wait = api.url()
   const cases = [
     ["PUT", "/polls/a", "{", 400, "not JSON"],
     ["PUT", "/polls/a", "", 400, "one of wait"],
     ["PUT", "/polls/a", "[".repeat(1000), 400, "nested"],
-    ["PUT", "/polls/a", { wait, intervl: "1s" }, 400, "interval"],
-    ["PUT", "/polls/a", { wait, interval: 5 }, 400, "unit"],
-    ["PUT", "/polls/a", { wait, until: "body.state ==" }, 400, "until"],
+    ["PUT", "/polls/a", { wait, intervl: "1s" }, 400, "interval", "intervl"],
+    ["PUT", "/polls/a", { wait, interval: 5 }, 400, "unit", "interval"],
+    ["PUT", "/polls/a", { wait, until: "body.state ==" }, 400, "until", "until"],
     ["PUT", "/polls/a", { wait, data: "x".repeat(3_000_000) }, 413, "256000 bytes"],
-    ["PUT", `/polls/${"a".repeat(101)}`, { wait }, 400, "100 characters"],
-    ["PUT", "/polls/a%00", { wait }, 400, "control character"],
+    ["PUT", `/polls/${"a".repeat(101)}`, { wait }, 400, "100 characters", "id"],
+    ["PUT", "/polls/a%00", { wait }, 400, "control character", "id"],
     ["PATCH", "/polls/a", { paused: "yes" }, 400, "paused"],
     ["PATCH", "/polls/a", { paused: true, interval: "1s" }, 400, "paused"],
     ["PATCH", "/polls/a", { paused: true }, 404, "no poll"],
@@ -72,16 +72,20 @@ it("refuses a bad request by naming its fault, and stores nothing", async () => 
     ["GET", "/polls/a/events", undefined, 404, "no poll"],
     ["POST", "/polls/a/wake", undefined, 404, "no poll"],
     ["DELETE", "/polls/a", undefined, 404, "no poll"],
-    ["GET", "/polls?limit=1001", undefined, 400, "1 to 1000"],
-    ["GET", "/polls?limit=many", undefined, 400, "1 to 1000"],
-    ["GET", "/polls?state=asleep", undefined, 400, "running, paused"],
+    ["GET", "/polls?limit=1001", undefined, 400, "1 to 1000", "limit"],
+    ["GET", "/polls?limit=many", undefined, 400, "1 to 1000", "limit"],
+    ["GET", "/polls?state=asleep", undefined, 400, "running, paused", "state"],
+    ["GET", "/polls?failing=yes", undefined, 400, "true", "failing"],
+    ["GET", "/polls?q=%00", undefined, 400, "control character", "q"],
+    ["GET", "/polls/a/uptime", undefined, 404, "no poll"],
+    ["POST", "/polls/a/restart", undefined, 404, "no poll"],
     ["GET", "/nothing", undefined, 404, "openapi.json"]
   ]
-  for (const [method, path, body, code, words] of cases) {
+  for (const [method, path, body, code, words, field] of cases) {
     const answer = await call(method, path, body)
     expect([answer.status, answer.body], `${method} ${path}`).toEqual([
       code,
-      { code, error: expect.stringContaining(words) }
+      { code, error: expect.stringContaining(words), field }
     ])
   }
 
@@ -90,13 +94,13 @@ it("refuses a bad request by naming its fault, and stores nothing", async () => 
   socket.write(`${(300_000).toString(16)}\r\n${"x".repeat(300_000)}\r\n0\r\n\r\n`)
   expect(String(await socket.toArray())).toMatch(/^HTTP\/1.1 413/)
 
-  expect((await call("GET", "/polls")).body).toEqual({ polls: [], counts: {} })
+  expect((await call("GET", "/polls")).body).toEqual({ polls: [], counts: {}, failing: 0, now: expect.any(String) })
   expect(api.requests).toEqual([])
 })
 
 it("lists by page and by state, up to --max-polls", async () => {
   const api = await serve({ "/j": running })
-  const { add, call } = await service(["--max-polls", 5])
+  const { add, call } = await embedded({ maxPolls: 5 })
   const poll = { watch: api.url("/j"), interval: "1h" }
   for (const id of "edcba") await add(id, poll)
   expect(await call("PUT", "/polls/f", poll)).toMatchObject({
@@ -117,7 +121,7 @@ it("lists by page and by state, up to --max-polls", async () => {
 
 it("wakes a poll, but not a paused or an ended one", async () => {
   const api = await serve({ "/j": [running, done] })
-  const { add, call, get, reaches } = await service()
+  const { add, call, get, reaches } = await embedded()
   await add("a", { wait: api.url("/j"), ...untilDone, interval: "1h", timeout: "none" })
   await expect.poll(() => get("a")).toMatchObject({ attempts: 1, last: { type: "reading" } })
   expect(Date.parse((await get("a")).nextAt)).toBeGreaterThan(Date.now() + 3_000_000)
@@ -137,7 +141,7 @@ it("is woken by the poll's own push source too", async () => {
     push = () => response.write("data: now\n\n")
   }
   const api = await serve({ "/j": [running, running, done], "/push": stream })
-  const { add, call, reaches } = await service()
+  const { add, call, reaches } = await embedded()
   await add("a", { wait: api.url("/j"), ...untilDone, interval: "1h", timeout: "none", wakeSse: api.url("/push") })
   await expect.poll(() => api.requests.length).toBe(2)
   push()
@@ -146,17 +150,17 @@ it("is woken by the poll's own push source too", async () => {
   await reaches("a", "done")
 })
 
-it("stays paused across a kill, while the deadline runs", async () => {
+it("stays paused across a restart, while the deadline runs", async () => {
   const api = await serve({ "*": running })
-  const first = await service()
+  const first = await embedded()
   await first.add("long", { watch: api.url("/long"), interval: "20ms" })
   expect((await first.call("PATCH", "/polls/long", { paused: true })).body.state).toBe("paused")
-  await first.add("short", { wait: api.url("/short"), ...untilDone, timeout: "4s" })
+  await first.add("short", { wait: api.url("/short"), ...untilDone, timeout: "1m" })
   await first.call("PATCH", "/polls/short", { paused: true })
   const before = await settles(() => api.requests.length)
-  await first.kill("SIGKILL")
 
   const second = await first.again()
+  second.clock.skip("1 minute")
   await second.reaches("short", "timeout")
   expect([api.requests.length, (await second.get("long")).state]).toEqual([before, "paused"])
   await second.call("PATCH", "/polls/long", { paused: false })
@@ -165,7 +169,7 @@ it("stays paused across a kill, while the deadline runs", async () => {
 
 it("holds back a poll that is paused while it waits for its rate limit", async () => {
   const api = await serve({ "*": running })
-  const { add, call } = await service(["--rate", "1/400ms"])
+  const { add, call } = await embedded({ limits: { rate: { count: 1, millis: 100 } } })
   await add("a", { watch: api.url(), interval: "0s" })
   await add("clock", { watch: api.url("/clock"), interval: "0s" })
   await expect.poll(() => api.to("/clock").length).toBeGreaterThan(0)
@@ -177,7 +181,7 @@ it("holds back a poll that is paused while it waits for its rate limit", async (
 
 it("forgets a deleted poll, so that its id starts afresh", async () => {
   const api = await serve({ "/old": running, "/new": done })
-  const { add, call, events, reaches } = await service()
+  const { add, call, events, reaches } = await embedded()
   await add("a", { watch: api.url("/old"), interval: "20ms" })
   const old = await events("a")
   await expect.poll(() => old.seen.length).toBeGreaterThan(3)
@@ -202,7 +206,7 @@ describe("events", () => {
   it("are live, resume from Last-Event-ID, and end with the result", async () => {
     let state = "line\nbreak"
     const api = await serve({ "/j": [reply(503), (response) => reply(200, { state })(response)] })
-    const { add, events } = await service()
+    const { add, events } = await embedded()
     await add("a", { wait: api.url("/j"), ...untilDone, backoff: "10ms" })
     const live = await events("a")
     expect(live.response.headers.get("content-type")).toBe("text/event-stream")
@@ -221,15 +225,16 @@ describe("events", () => {
   it("keep the latest --keep-events, a feed's last page whole, and no huge reading", async () => {
     const page = reply(200, { events: Array.from({ length: 300 }, (_, id) => ({ id })) })
     const api = await serve({ "/j": running, "/page": page, "/huge": reply(200, { text: "x".repeat(100_000) }) })
-    const { add, events } = await service(["--keep-events", 10])
+    const { add, events, get } = await embedded({ keepEvents: 10 })
     const lines = async (id, poll) => {
       await add(id, poll)
-      await (await events(id)).ended
+      await expect.poll(() => get(id)).toHaveProperty("endedAt")
       return (await events(id)).ended
     }
     const watched = await lines("watch", { watch: api.url("/j"), interval: "0s", maxAttempts: 60 })
-    expect(watched.length).toBeGreaterThan(10)
-    expect(watched.length).toBeLessThan(15)
+    expect(watched[0]).toMatchObject({ type: "gap", missed: watched[1].attempt - 1 })
+    expect(watched.length).toBeGreaterThan(11)
+    expect(watched.length).toBeLessThan(16)
     expect(watched.at(-2).attempt).toBe(60)
     expect(await lines("feed", { watch: api.url("/page"), items: "body.events", maxAttempts: 1 })).toHaveLength(301)
     const [reading, result] = await lines("huge", { wait: api.url("/huge") })
@@ -239,14 +244,18 @@ describe("events", () => {
 
 it("forgets an ended poll after --keep", async () => {
   const api = await serve({ "/j": done })
-  const { add, call } = await service(["--keep", "300ms"])
+  const { add, call, clock, reaches } = await embedded({ keep: 3_600_000 })
   await add("ends", { wait: api.url("/j") })
-  await add("runs", { watch: api.url("/j") })
+  await add("runs", { watch: api.url("/j"), for: "none" })
+  await reaches("ends", "done")
+  await settles(() => 0, 50)
+  clock.skip("61 minutes")
   await expect.poll(async () => (await call("GET", "/polls")).body.polls.map((poll) => poll.id)).toEqual(["runs"])
 })
 
 it("gives metrics, and describes its routes", async () => {
   const api = await serve({ "/j": [reply(503), done], "/gone": reply(410) })
+  // Its counters are the whole process's.
   const { add, call, reaches } = await service()
   await add("a", { wait: api.url("/j"), backoff: "10ms" })
   await add("b", { wait: api.url("/gone") })

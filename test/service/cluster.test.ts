@@ -91,10 +91,10 @@ describe.skipIf(!initdb)("two workers on PostgreSQL", { timeout: 120_000 }, () =
       ask(
         "SELECT checkpoint, summary, (SELECT count(*) FROM poller_events WHERE poll = id) FROM poller_polls WHERE paused = 1 ORDER BY id"
       ).replace(/"savedAt":\d+/g, "")
-    const before = await settles(progress)
+    const before = await settles(progress, 500)
     a.child.kill("SIGCONT")
     await shared()
-    expect(await settles(progress)).toBe(before)
+    expect(await settles(progress, 500)).toBe(before)
     for (const id of ids.slice(0, 12)) await a.call("PATCH", `/polls/${id}`, { paused: false })
     await finish(a)
   })
@@ -110,7 +110,7 @@ describe.skipIf(!initdb)("two workers on PostgreSQL", { timeout: 120_000 }, () =
         expect((await call("PUT", "/polls/new", { wait: api.url("/j") })).status).toBe(503)
         expect((await call("GET", "/metrics")).text).toContain("poller_database_up 0")
       }
-      await settles(() => api.requests.length)
+      await settles(() => api.requests.length, 500)
     } finally {
       postgres.start()
     }

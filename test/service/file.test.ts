@@ -3,26 +3,41 @@ import { join } from "node:path"
 import { expect, it } from "vitest"
 import { scratch } from "../support/scratch.js"
 import { done, reply, running, serve } from "../support/server.js"
-import { jobs, service, settles, untilDone } from "./support.js"
+import { embedded, jobs, service, settles, untilDone } from "./support.js"
 
-const withFile = async (content, options) => {
+const writeIn = (cwd, content) => writeFileSync(join(cwd, "polls.yaml"), JSON.stringify(content))
+
+/** `reload` gives the ids that changed, or the refusal. */
+const withFile = async (content, settings) => {
   const cwd = scratch()
-  const write = (content) => writeFileSync(join(cwd, "polls.yaml"), JSON.stringify(content))
-  write(content)
-  const started = await service(["polls.yaml"], { cwd, ...options })
-  const answers = () => started.output.stderr.match(/^.*(Reloaded|not reloaded).*$/gm) ?? []
-  /** Gives the line that the service logs. */
-  const reload = async (content) => {
-    const before = answers().length
-    write(content)
-    started.child.kill("SIGHUP")
-    await expect.poll(() => answers().length).toBe(before + 1)
-    return answers().at(-1)
+  writeIn(cwd, content)
+  const started = await embedded({ cwd, file: "polls.yaml", ...settings })
+  const reload = (content) => {
+    writeIn(cwd, content)
+    return started.reload().catch((error) => error.message)
   }
   return { ...started, reload }
 }
 
-it("adds, changes and removes polls on SIGHUP, and leaves the others alone", async () => {
+it("reads the file again on SIGHUP, and logs what came of it", async () => {
+  const [api, cwd] = [await serve({ "*": running }), scratch()]
+  const watch = (path) => ({ watch: api.url(path) })
+  writeIn(cwd, { polls: { changed: watch("/old"), gone: watch("/gone") } })
+  const { child, output } = await service(["polls.yaml"], { cwd })
+  for (const [content, line] of [
+    [
+      { polls: { changed: watch("/new"), added: watch("/added") } },
+      "Reloaded polls.yaml: 1 added, 1 changed, 1 removed"
+    ],
+    ["text", /not reloaded.*polls\.yaml/]
+  ]) {
+    writeIn(cwd, content)
+    child.kill("SIGHUP")
+    await expect.poll(() => output.stderr).toMatch(line)
+  }
+})
+
+it("adds, changes and removes polls, and leaves the others alone", async () => {
   const api = await serve({ "*": running })
   const watch = (path) => ({ watch: api.url(path), interval: "20ms" })
   const { add, call, get, reload } = await withFile({
@@ -32,8 +47,8 @@ it("adds, changes and removes polls on SIGHUP, and leaves the others alone", asy
   await expect.poll(() => get("same")).toHaveProperty("deadlineAt")
   const { createdAt, deadlineAt } = await get("same")
 
-  const line = await reload({ polls: { same: watch("/same"), changed: watch("/new"), added: watch("/added") } })
-  expect(line).toContain("1 added, 1 changed, 1 removed")
+  const changes = await reload({ polls: { same: watch("/same"), changed: watch("/new"), added: watch("/added") } })
+  expect(changes).toEqual({ added: ["added"], changed: ["changed"], removed: ["gone"] })
   await settles(() => api.to("/old").length + api.to("/gone").length)
   await expect.poll(() => api.to("/new").length * api.to("/added").length).toBeGreaterThan(0)
   expect((await call("GET", "/polls")).body.polls.map((poll) => poll.id)).toEqual(["added", "api", "changed", "same"])
@@ -55,7 +70,7 @@ it("changes nothing for a bad file", async () => {
     [{ polls: { good, "a/b": good } }, "slash"],
     [{ polls: { good, api: good } }, "API"]
   ]
-  for (const [content, words] of cases) expect(await reload(content)).toMatch(new RegExp(`not reloaded.*${words}`))
+  for (const [content, words] of cases) expect(await reload(content)).toContain(words)
   expect((await call("GET", "/polls")).body.polls.map((poll) => poll.id)).toEqual(["api", "kept"])
   const count = api.to("/kept").length
   await expect.poll(() => api.to("/kept").length).toBeGreaterThan(count)
@@ -91,7 +106,7 @@ it("submits a refused job once its credentials are mended, and makes a poll of e
   const { reaches, reload } = await withFile({ polls: polls("wrong") })
   await reaches("job", "fatal")
   expect((await reaches("pair.1", "done")).target).toBe(api.url("/b"))
-  expect(await reload({ polls: polls("right") })).toContain("0 added, 1 changed")
+  expect(await reload({ polls: polls("right") })).toEqual({ added: [], changed: ["job"], removed: [] })
   await reaches("job", "done")
 })
 
@@ -100,7 +115,7 @@ it("does not run an ended poll again after a restart, and stores a variable unfi
   const polls = { a: { wait: api.url("/j"), ...untilDone, headers: { authorization: "Bearer ${TOKEN}" } } }
   const first = await withFile({ polls }, { env: { TOKEN: "s3cret" } })
   const ended = await first.reaches("a", "done")
-  await first.kill("SIGTERM")
+  await first.stop()
   expect(readFileSync(join(first.cwd, "poller.db"), "latin1")).not.toContain("s3cret")
   expect(await (await first.again()).get("a")).toEqual(ended)
   expect(await settles(() => api.requests.length)).toBe(1)
@@ -110,9 +125,10 @@ it("does not run an ended poll again after a restart, and stores a variable unfi
 it("holds a poll that this worker cannot start, and says why", async () => {
   const api = await serve({ "/j": running })
   const first = await withFile({ polls: { a: { watch: api.url("/j?key=${KEY}") } } }, { env: { KEY: "k" } })
-  await first.kill("SIGKILL")
-  const { get } = await service([], { cwd: first.cwd })
-  await expect.poll(() => get("a")).toMatchObject({ state: "running", error: expect.stringContaining("KEY") })
+  const { get } = await first.again({ file: undefined, env: {} })
+  await expect
+    .poll(() => get("a"))
+    .toMatchObject({ state: "running", failing: true, error: expect.stringContaining("KEY") })
 })
 
 it("applies new limits to polls that are running", async () => {

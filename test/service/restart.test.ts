@@ -1,13 +1,9 @@
 import { execFileSync } from "node:child_process"
-import { readFileSync, writeFileSync } from "node:fs"
-import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
 import fc from "fast-check"
-import Database from "libsql"
 import { expect, it } from "vitest"
 import { poller } from "../support/command.js"
 import { installed } from "../support/programs.js"
-import { scratch } from "../support/scratch.js"
 import { done, hang, reply, running, serve } from "../support/server.js"
 import { feed, feedPoll, jobs, service, settles, untilDone } from "./support.js"
 
@@ -108,7 +104,7 @@ it.skipIf(!prlimit)("answers 503 while its disk takes no writes, and then carrie
   limit(0)
   await expect.poll(health).toBe(503)
   expect((await call("PUT", "/polls/new", feedPoll(api))).status).toBe(503)
-  const asked = await settles(() => api.requests.length)
+  const asked = await settles(() => api.requests.length, 400)
   limit("unlimited")
   await expect.poll(health).toBe(200)
   await expect.poll(() => seen.length).toBeGreaterThan(asked)
@@ -123,43 +119,4 @@ it("refuses a second process on the same file, and outlives a SIGHUP", async () 
   first.child.kill("SIGHUP")
   await first.add("a", { wait: api.url("/j"), ...untilDone })
   await first.reaches("a", "done")
-})
-
-/** A folder whose database was made from SQL. */
-const databaseOf = (sql) => {
-  const cwd = scratch()
-  const database = new Database(join(cwd, "poller.db"))
-  database.exec(sql)
-  database.close()
-  return cwd
-}
-
-it("refuses a file that is not a database, or is from a newer release", async () => {
-  const cwd = databaseOf(
-    "CREATE TABLE poller_format (version INTEGER PRIMARY KEY); INSERT INTO poller_format VALUES (2)"
-  )
-  writeFileSync(join(cwd, "notes.txt"), "Not a database.\n".repeat(100))
-  const cases = { "poller.db": "format version 2", "notes.txt": "not a database", "absent/poller.db": "absent" }
-  for (const [db, words] of Object.entries(cases)) {
-    expect(await poller(["serve", "--listen", "127.0.0.1:0", "--db", db], { cwd })).toMatchObject({
-      code: 2,
-      stderr: expect.stringContaining(words)
-    })
-  }
-  expect(readFileSync(join(cwd, "notes.txt"), "utf8")).toBe("Not a database.\n".repeat(100))
-})
-
-it("carries on from a database of format 1", async () => {
-  const api = await serve({ ...jobs({ finished: true }), "/feed": feed })
-  const sql = readFileSync(join(import.meta.dirname, "../fixtures/service-1.sql"), "utf8")
-  const { call, events, get, reaches } = await service(["--keep", "none"], {
-    cwd: databaseOf(sql.replaceAll("http://api.example", api.origin))
-  })
-  expect(await get("built")).toMatchObject({ state: "done", result: { body: { state: "done" } } })
-  await reaches("export", "done")
-  expect(api.requests.map((request) => request.path)).toEqual(["/op"])
-
-  await call("PATCH", "/polls/feed", { paused: false })
-  const { seen } = await events("feed")
-  await expect.poll(() => seen.slice(0, 5).map((line) => line.item.id)).toEqual([1, 2, 3, 4, 5])
 })

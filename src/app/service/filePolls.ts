@@ -6,10 +6,11 @@ import { type Invalid, invalid } from "../config/option.js"
 import type { Poll } from "../config/pollSpec.js"
 import type { PollFile } from "../config/pollsFile.js"
 import { Id, idRule } from "./api/schemas.js"
-import { define, isSame, isSameWork, type Prepare } from "./definition.js"
-import type { Definition } from "./storage/format.js"
-import type { Polls } from "./storage/Polls.js"
+import { isSame, isSameWork } from "./definition.js"
 import { reasonOf } from "./storage/Database.js"
+import type { Definition } from "./storage/format.js"
+import { Polls } from "./storage/Polls.js"
+import { Tasks } from "./Tasks.js"
 
 /** The ids of the polls that were touched. */
 export type Changes = Readonly<Record<"added" | "changed" | "removed", ReadonlyArray<string>>>
@@ -23,18 +24,19 @@ const split = ({ name, poll }: PollFile["polls"][number]): ReadonlyArray<readonl
     { ...poll, targets: [target], json: { ...poll.json, [poll.kind]: target } }
   ])
 
-export const defineAll = (prepare: Prepare, file: PollFile): Effect.Effect<ReadonlyArray<Definition>, Invalid> =>
-  Effect.suspend(() => {
+export const defineAll = (file: PollFile): Effect.Effect<ReadonlyArray<Definition>, Invalid, Tasks> =>
+  Effect.flatMap(Tasks, (tasks) => {
     const ids = new Set<string>()
     return Effect.forEach(file.polls.flatMap(split), ([id, poll]) => {
       if (!Schema.is(Id)(id)) return badName(id, idRule)
-      return ids.size === ids.add(id).size ? badName(id, "is there twice") : define(prepare, id, "file", poll)
+      return ids.size === ids.add(id).size ? badName(id, "is there twice") : tasks.define(id, "file", poll)
     })
   })
 
 /** Each step is safe to repeat, so a reload that was cut short is completed by the next. */
-export const storeAll = (polls: Polls, wanted: ReadonlyArray<Definition>): Effect.Effect<Changes, Invalid> =>
+export const storeAll = (wanted: ReadonlyArray<Definition>): Effect.Effect<Changes, Invalid, Polls> =>
   Effect.gen(function* () {
+    const polls = yield* Polls
     const ids = wanted.map((poll) => poll.id)
     const stored = new Map((yield* polls.definitions(ids, true)).map((poll) => [poll.id, poll]))
     const taken = [...stored.values()].find((poll) => poll.source === "api")
@@ -46,13 +48,15 @@ export const storeAll = (polls: Polls, wanted: ReadonlyArray<Definition>): Effec
       const old = stored.get(poll.id)
       stored.delete(poll.id)
       if (old === undefined) {
-        yield* polls.create(poll, Number.MAX_SAFE_INTEGER)
+        yield* polls.create(poll)
         added.push(poll.id)
       } else if (!isSame(old, poll)) {
         // A new interval among the defaults must not submit any job again, nor take a feed back to its start.
         const sameWork = isSameWork(old, poll)
         const finished = old.outcome === "done" || old.outcome === "rejected"
-        yield* sameWork && finished && poll.kind === "job" ? polls.amend(poll) : polls.restart(poll, sameWork)
+        yield* sameWork && finished && poll.kind === "job"
+          ? polls.amend(poll)
+          : polls.redefine(poll, old.outcome, sameWork)
         changed.push(poll.id)
       }
     }

@@ -7,7 +7,7 @@ import * as OpenApi from "@effect/platform/OpenApi"
 import * as Schema from "effect/Schema"
 import { version } from "../../../internal/version.js"
 import { PollJson } from "../../config/pollSpec.js"
-import { Change, Detail, Id, List, Page, Problem, Status } from "./schemas.js"
+import { Change, Detail, Id, List, Page, Problem, Status, Uptime } from "./schemas.js"
 
 const path = Schema.Struct({ id: Id })
 const summary = (text: string) => OpenApi.annotations({ summary: text })
@@ -43,6 +43,13 @@ const polls = HttpApiGroup.make("polls")
       .annotateContext(summary("A poll, with its latest attempts and its result"))
   )
   .add(
+    HttpApiEndpoint.get("uptime", "/polls/:id/uptime")
+      .setPath(path)
+      .addSuccess(Uptime)
+      .addError(Problem(404, "No monitor has this id."))
+      .annotateContext(summary("A monitor's availability, outages and latency over the last 30 days"))
+  )
+  .add(
     HttpApiEndpoint.get("events", "/polls/:id/events")
       .setPath(path)
       .setHeaders(Schema.Struct({ "last-event-id": Schema.optional(Schema.String) }))
@@ -68,6 +75,14 @@ const polls = HttpApiGroup.make("polls")
       .addError(absent)
       .addError(conflict)
       .annotateContext(summary("Poll now, or as soon as backoff and Retry-After allow"))
+  )
+  .add(
+    HttpApiEndpoint.post("restart", "/polls/:id/restart")
+      .setPath(path)
+      .addSuccess(HttpApiSchema.Accepted)
+      .addError(absent)
+      .addError(conflict)
+      .annotateContext(summary("Run an ended poll again, under a new deadline, from its cursor or on its operation"))
   )
   .add(
     HttpApiEndpoint.del("remove", "/polls/:id")

@@ -1,116 +1,184 @@
 /** What each route does. A change is stored first, and only then told to the poll's worker. */
-import type * as HttpApi from "@effect/platform/HttpApi"
 import * as HttpApiBuilder from "@effect/platform/HttpApiBuilder"
+import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
+import * as NodeHttpServerRequest from "@effect/platform-node/NodeHttpServerRequest"
 import type { SqlError } from "@effect/sql/SqlError"
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import { sumAll } from "effect/Number"
+import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
-import { decodePoll } from "../../config/pollSpec.js"
-import { define, isSame } from "../definition.js"
-import type { Engine } from "../engine/Engine.js"
-import type { Worker } from "../engine/RunningPoll.js"
-import { page } from "../page/statusPage.js"
-import type { Detail } from "../storage/Polls.js"
-import { reasonOf } from "../storage/Database.js"
+import type { Invalid } from "../../config/option.js"
+import { inKeys } from "../../config/optionTable.js"
+import { decodePoll, PollJson } from "../../config/pollSpec.js"
+import { isSame } from "../definition.js"
+import { Engine } from "../engine/Engine.js"
+import { Settings } from "../Settings.js"
+import { type One, reasonOf } from "../storage/Database.js"
+import { EventLog } from "../storage/EventLog.js"
+import type { Definition } from "../storage/format.js"
+import { Journal } from "../storage/Journal.js"
+import { type Page, Polls, type Row } from "../storage/Polls.js"
+import { historyOf } from "../storage/uptime.js"
+import { Tasks } from "../Tasks.js"
 import { Api, description } from "./Api.js"
-import { events } from "./eventStream.js"
+import { hasSeenResult, streamTo } from "./eventStream.js"
 import { metrics } from "./metrics.js"
 import { readJson } from "./requestBody.js"
-import { Change, type Problem, problem } from "./schemas.js"
-import { detailOf, statusOf } from "./view.js"
+import { Change, type Problem, problem, type Status } from "./schemas.js"
+import { againstRestart, detailOf, iso, statusOf, uptimeOf } from "./view.js"
+
+const refuse = <const Code extends number>(code: Code, why: string): Effect.Effect<never, Problem<Code>> =>
+  Effect.fail(problem(code, why))
+
+const absent = refuse(404, "no poll has this id")
 
 const ask = <A>(query: Effect.Effect<A, SqlError>): Effect.Effect<A, Problem<503>> =>
   Effect.mapError(query, (error) => problem(503, `the database is unavailable: ${reasonOf(error)}`))
 
-const absent = Effect.fail(problem(404, "no poll has this id"))
+const find = <A>(query: One<A>): Effect.Effect<A, Problem<404> | Problem<503>> =>
+  Effect.flatMap(ask(query), (found) => (found === undefined ? absent : Effect.succeed(found)))
+
+const show = (row: Row): Effect.Effect<typeof Status.Type> =>
+  Effect.map(Clock.currentTimeMillis, (now) => statusOf(row, now))
+
+const badPoll = (json: unknown, { message, where = "" }: Invalid): Problem<400> => {
+  const isKey = Object.hasOwn(PollJson.fields, where) || (Predicate.isRecord(json) && Object.hasOwn(json, where))
+  return problem(400, inKeys(message), isKey ? where : undefined)
+}
 
 const isChange = Schema.is(Change, { onExcessProperty: "error" })
 
-export const handlers = (
-  { polls, journal, prepare }: Worker,
-  engine: Engine,
-  maxPolls: number
-): Layer.Layer<HttpApi.Api> => {
-  const find = (id: string): Effect.Effect<Detail, Problem<404> | Problem<503>> =>
-    Effect.flatMap(ask(polls.get(id)), (poll) => (poll ? Effect.succeed(poll) : absent))
+const pollRoutes = HttpApiBuilder.group(Api, "polls", (routes) =>
+  Effect.gen(function* () {
+    const { maxPolls } = yield* Settings
+    const { polls, log, tasks, engine } = yield* Effect.all({
+      polls: Polls,
+      log: EventLog,
+      tasks: Tasks,
+      engine: Engine
+    })
 
-  const create = Effect.fnUntraced(function* (id: string, json: unknown) {
-    const wanted = yield* Effect.mapError(
-      Effect.flatMap(decodePoll(json, "api"), (poll) => define(prepare, id, "api", poll)),
-      (error) => problem(400, error.message)
-    )
-    const created = yield* ask(polls.create(wanted, maxPolls))
-    const [there] = created ? [wanted] : yield* ask(polls.definitions([id], false))
-    if (!there) return yield* Effect.fail(problem(507, `there are ${maxPolls} polls, as many as --max-polls allows`))
-    if (there.source === "file") return yield* Effect.fail(problem(409, "a poll in the service's file has this id"))
-    if (!isSame(there, wanted)) return yield* Effect.fail(problem(409, "a different poll has this id; delete it first"))
-    yield* engine.tell(id)
-    const poll = yield* ask(polls.get(id))
-    if (!poll) return yield* Effect.fail(problem(409, "the poll was deleted as soon as it was stored"))
-    const headers = { location: `/polls/${encodeURIComponent(id)}` }
-    return HttpServerResponse.unsafeJson(statusOf(poll), created ? { status: 201, headers } : {})
-  })
+    const list = Effect.fnUntraced(function* (page: Page) {
+      const rows = yield* ask(polls.list({ ...page, limit: page.limit + 1 }))
+      const now = yield* Clock.currentTimeMillis
+      const shown = rows.slice(0, page.limit).map((row) => statusOf(row, now))
+      const next = rows.length > page.limit ? shown.at(-1)?.id : undefined
+      return { polls: shown, next, ...(yield* ask(polls.counts())), now: iso(now) }
+    })
 
-  const change = Effect.fnUntraced(function* (id: string, json: unknown) {
-    if (!isChange(json)) return yield* Effect.fail(problem(400, 'the body must be {"paused":true} or {"paused":false}'))
-    const changed = yield* ask(polls.pause(id, json.paused))
-    if (changed) yield* engine.tell(id)
-    const poll = yield* find(id)
-    return changed ? statusOf(poll) : yield* Effect.fail(problem(409, `the poll has ended: it is ${poll.state}`))
-  })
+    /** Stores the poll, or finds it there. If a DELETE comes between two statements, it tries again. */
+    const store = Effect.fnUntraced(function* (wanted: Definition) {
+      for (;;) {
+        const created = yield* ask(polls.create(wanted, maxPolls))
+        if (created) return { row: created, isNew: true }
+        const [there] = yield* ask(polls.definitions([wanted.id], false))
+        if (there?.source === "file") return yield* refuse(409, "a poll in the service's file has this id")
+        if (there && !isSame(there, wanted)) return yield* refuse(409, "a different poll has this id; delete it first")
+        const row = there && (yield* ask(polls.get(wanted.id)))
+        if (row) return { row, isNew: false }
+        const count = sumAll(Object.values((yield* ask(polls.counts())).counts))
+        if (count >= maxPolls) return yield* refuse(507, `there are ${count} polls, and --max-polls allows ${maxPolls}`)
+      }
+    })
 
-  const wake = Effect.fnUntraced(function* (id: string) {
-    const { state } = yield* find(id)
-    if (state !== "running") return yield* Effect.fail(problem(409, `the poll is not running: it is ${state}`))
-    if (!(yield* engine.tell(id, true))) return yield* Effect.fail(problem(503, "the poll's worker does not answer"))
-  })
-
-  const get = Effect.fnUntraced(function* (id: string) {
-    const poll = yield* find(id)
-    const [last] = yield* ask(polls.lines(id, Number(poll.latest) - 1, 1))
-    return HttpServerResponse.text(detailOf(poll, last?.line), { contentType: "application/json" })
-  })
-
-  const pollRoutes = HttpApiBuilder.group(Api, "polls", (routes) =>
-    routes
-      .handle("list", ({ urlParams: { limit, ...from } }) =>
-        Effect.zipWith(ask(polls.list({ ...from, limit: limit + 1 })), ask(polls.counts()), (rows, counts) => ({
-          polls: rows.slice(0, limit).map(statusOf),
-          next: rows.length > limit ? rows[limit - 1]?.id : undefined,
-          counts
-        }))
+    const create = Effect.fnUntraced(function* (id: string, json: unknown) {
+      const wanted = yield* decodePoll(json, "api").pipe(
+        Effect.flatMap((poll) => tasks.define(id, "api", poll)),
+        Effect.mapError((error) => badPoll(json, error))
       )
+      const { row, isNew } = yield* store(wanted)
+      yield* engine.tell(id)
+      const status = yield* show((yield* Effect.orElseSucceed(polls.get(id), () => undefined)) ?? row)
+      const headers = { location: `/polls/${encodeURIComponent(id)}` }
+      return HttpServerResponse.unsafeJson(status, isNew ? { status: 201, headers } : {})
+    })
+
+    const change = Effect.fnUntraced(function* (id: string, json: unknown) {
+      if (!isChange(json)) return yield* refuse(400, 'the body must be {"paused":true} or {"paused":false}')
+      for (;;) {
+        const changed = yield* ask(polls.pause(id, json.paused))
+        if (changed) return yield* Effect.zipRight(engine.tell(id), show(changed))
+        // One that is running after all has been added or restarted since.
+        const { outcome } = yield* find(polls.get(id))
+        if (outcome !== null) return yield* refuse(409, `the poll has ended: it is ${outcome}`)
+      }
+    })
+
+    const wake = Effect.fnUntraced(function* (id: string) {
+      const { state } = yield* find(polls.get(id))
+      if (state !== "running") return yield* refuse(409, `the poll is not running: it is ${state}`)
+      if (!(yield* engine.tell(id, true))) return yield* refuse(503, "the poll's worker does not answer")
+    })
+
+    const restart = Effect.fnUntraced(function* (id: string) {
+      for (;;) {
+        const row = yield* find(polls.get(id))
+        const why = againstRestart(row)
+        if (why !== undefined) return yield* refuse(409, why)
+        if (yield* ask(polls.restart(row))) return yield* Effect.asVoid(engine.tell(id))
+      }
+    })
+
+    const get = (id: string) =>
+      Effect.zipWith(find(polls.detail(id)), Clock.currentTimeMillis, (row, now) =>
+        HttpServerResponse.text(detailOf(row, now), { contentType: "application/json" })
+      )
+
+    const uptime = Effect.fnUntraced(function* (id: string) {
+      const { health, uptime, ended_at } = yield* find(polls.uptime(id))
+      if (health === null) return yield* refuse(404, "the poll is not a monitor: it has no healthy")
+      const now = yield* Clock.currentTimeMillis
+      const current = uptime === null ? undefined : JSON.parse(uptime)
+      return uptimeOf(
+        historyOf(current, yield* ask(polls.past(id)), now, ended_at === null ? null : Number(ended_at)),
+        now
+      )
+    })
+
+    const events = Effect.fnUntraced(function* (id: string, request: HttpServerRequest) {
+      const head = yield* find(log.head(id))
+      const lastEventId = Number(/^\d+$/.exec(request.headers["last-event-id"] ?? "")?.[0] ?? 0)
+      if (!hasSeenResult(head, lastEventId))
+        yield* streamTo(NodeHttpServerRequest.toServerResponse(request), head, lastEventId)
+      // The platform leaves a response alone once it has ended.
+      return HttpServerResponse.empty()
+    })
+
+    return routes
+      .handle("list", ({ urlParams }) => list(urlParams))
       .handleRaw("create", ({ path, request }) => Effect.flatMap(readJson(request), (json) => create(path.id, json)))
       .handle("get", ({ path }) => get(path.id))
-      .handle("events", ({ path, headers }) =>
-        Effect.map(find(path.id), (poll) => events(polls, poll, headers["last-event-id"]))
-      )
+      .handle("uptime", ({ path }) => uptime(path.id))
+      .handle("events", ({ path, request }) => events(path.id, request))
       .handleRaw("change", ({ path, request }) => Effect.flatMap(readJson(request), (json) => change(path.id, json)))
       .handle("wake", ({ path }) => wake(path.id))
-      .handle("remove", ({ path }) =>
-        Effect.flatMap(ask(polls.remove(path.id)), (removed) =>
-          removed ? Effect.asVoid(engine.tell(path.id)) : absent
-        )
-      )
-  )
+      .handle("restart", ({ path }) => restart(path.id))
+      .handle("remove", ({ path }) => Effect.asVoid(Effect.zipRight(find(polls.remove(path.id)), engine.tell(path.id))))
+  })
+)
 
-  const serviceRoutes = HttpApiBuilder.group(Api, "service", (routes) =>
+const serviceRoutes = HttpApiBuilder.group(Api, "service", (routes) =>
+  Effect.map(Effect.all([Settings, Polls, Journal]), ([{ page }, polls, journal]) =>
     routes
       .handle("page", () => Effect.succeed(page))
       .handle("description", () => Effect.sync(description))
       .handle("health", () =>
         // This route is open to all, so it gives no reason. The log does.
         Effect.flatMap(Effect.isSuccess(polls.ping()), (reads) =>
-          reads && !journal.failing()
+          reads && !journal.isFailing()
             ? Effect.succeed({ status: "ok" } as const)
-            : Effect.fail(problem(503, "the database is unavailable"))
+            : refuse(503, "the database is unavailable")
         )
       )
       .handle("metrics", () =>
-        Effect.match(polls.counts(), { onSuccess: metrics, onFailure: () => metrics(undefined) })
+        Effect.zipWith(polls.counts(), polls.monitors(), (counts, monitors) => metrics({ ...counts, monitors })).pipe(
+          Effect.orElseSucceed(() => metrics(undefined))
+        )
       )
   )
+)
 
-  return Layer.provide(HttpApiBuilder.api(Api), [pollRoutes, serviceRoutes])
-}
+export const handlers = Layer.provide(HttpApiBuilder.api(Api), [pollRoutes, serviceRoutes])

@@ -1,9 +1,10 @@
-/** Prometheus's text format. Labels hold only our own words, so nothing needs escaping. */
+/** Prometheus's text format. */
 import * as Metric from "effect/Metric"
 import type { MetricPair } from "effect/MetricPair"
 import * as MetricState from "effect/MetricState"
 import * as Option from "effect/Option"
-import { type State, states } from "../storage/format.js"
+import { states } from "../storage/format.js"
+import type { Counts, Monitor } from "../storage/Polls.js"
 
 const head = (name: string, type: string, help: string): string => `# HELP ${name} ${help}\n# TYPE ${name} ${type}`
 
@@ -23,17 +24,39 @@ const linesOf = ({ metricKey: key, metricState: state }: MetricPair.Untyped): Re
   ]
 }
 
-/** This worker's own metrics, and the whole database's `counts` if it could be asked. */
-export const metrics = (counts: Partial<Record<State, number>> | undefined): string => {
+/** What the database says, which is the same on every worker. */
+export interface Stored extends Counts {
+  readonly monitors: ReadonlyArray<Monitor>
+}
+
+/** A notice is sent by a poll of its own, which is not one of the service's. */
+const isOfPolls = ({ metricKey: { name, tags } }: MetricPair.Untyped): boolean =>
+  name.startsWith("poller_") && !tags.some(({ key }) => key === "role")
+
+/** This worker's own metrics, and the whole database's if it could be asked. */
+export const metrics = (stored: Stored | undefined): string => {
   const own = Metric.globalMetricRegistry
     .snapshot()
-    .filter((pair) => pair.metricKey.name.startsWith("poller_"))
+    .filter(isOfPolls)
     .sort((a, b) => a.metricKey.name.localeCompare(b.metricKey.name))
+  const ofMonitors = (name: string, help: string, value: (monitor: Monitor) => number): ReadonlyArray<string> => [
+    head(name, "gauge", help),
+    // An id has no line break, which would need escaping too.
+    ...(stored?.monitors ?? []).map(
+      (monitor) => `${name}{poll="${monitor.id.replace(/["\\]/g, "\\$&")}"} ${value(monitor)}`
+    )
+  ]
   const lines = [
     head("poller_database_up", "gauge", "Whether this worker can read its database"),
-    `poller_database_up ${counts ? 1 : 0}`,
+    `poller_database_up ${stored ? 1 : 0}`,
     head("poller_polls", "gauge", "Stored polls by state, the same on every worker"),
-    ...(counts ? states.map((state) => `poller_polls{state="${state}"} ${counts[state] ?? 0}`) : []),
+    ...(stored ? states.map((state) => `poller_polls{state="${state}"} ${stored.counts[state] ?? 0}`) : []),
+    ...ofMonitors("poller_monitor_up", "Whether the monitor is up", ({ health }) => (health === "up" ? 1 : 0)),
+    ...ofMonitors(
+      "poller_monitor_latency_seconds",
+      "How long its last attempt took",
+      (one) => Number(one.latency_ms) / 1000
+    ),
     ...own.flatMap(linesOf)
   ]
   // A name with several sets of labels has one head.

@@ -4,6 +4,7 @@ import * as NodeHttpServerRequest from "@effect/platform-node/NodeHttpServerRequ
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import { parseJson } from "../../../internal/http/body/json.js"
+import { readUpTo } from "../../../node/readUpTo.js"
 import { type Problem, problem } from "./schemas.js"
 
 const limit = 256_000
@@ -18,16 +19,15 @@ const parse = (bytes: Uint8Array): Either.Either<unknown, Problem<400>> =>
 
 /** Any content type will do, as `curl -d` gives a wrong one. */
 export const readJson = (request: HttpServerRequest): Effect.Effect<unknown, Problem<400> | Problem<413>> =>
-  Effect.async((resume) => {
+  Effect.gen(function* () {
     const tooLarge = Effect.fail(problem(413, `the body is larger than the limit of ${limit} bytes`))
-    if (Number(request.headers["content-length"]) > limit) return resume(tooLarge)
-    const chunks: Array<Buffer> = []
-    let size = 0
-    NodeHttpServerRequest.toIncomingMessage(request)
-      .on("data", (chunk: Buffer) => {
-        size += chunk.length
-        if (size > limit) resume(tooLarge)
-        else chunks.push(chunk)
-      })
-      .on("end", () => resume(parse(Buffer.concat(chunks))))
+    if (Number(request.headers["content-length"]) > limit) return yield* tooLarge
+    const message = NodeHttpServerRequest.toIncomingMessage(request)
+    const bytes = yield* Effect.tryPromise({
+      try: () => readUpTo(message, limit),
+      catch: () => problem(400, "the body was cut short")
+    })
+    // The rest is thrown away, so that a client which sends it all before it reads gets the answer.
+    message.resume()
+    return yield* bytes === undefined ? tooLarge : parse(bytes)
   })

@@ -1,27 +1,62 @@
-/** What the API tells of a poll. Its definition, which may hold secrets, is never read for this. */
+/** What the API tells of a poll. Nothing of its definition, which may hold secrets, is shown. */
+import * as Either from "effect/Either"
 import * as Struct from "effect/Struct"
+import * as Checkpoint from "../../../Checkpoint.js"
+import { jsonOf } from "../definition.js"
 import { summaryOf } from "../storage/format.js"
 import type { Detail, Row } from "../storage/Polls.js"
-import type { Status } from "./schemas.js"
+import type { History } from "../storage/uptime.js"
+import type { Status, Uptime } from "./schemas.js"
 
 /** A pause or a time limit may end past the last day that a `Date` can hold. */
-const iso = (time: number | string): string => new Date(Math.min(Number(time), 8.64e15)).toISOString()
+export const iso = (time: number | string): string => new Date(Math.min(Number(time), 8.64e15)).toISOString()
 
-export const statusOf = (row: Row): typeof Status.Type => {
+/** Why a poll may not be restarted, if it may not. */
+export const againstRestart = ({ state, outcome, job_spec, job_checkpoint }: Row): string | undefined => {
+  if (outcome === null) return `the poll has not ended: it is ${state}`
+  if (job_spec === null) return undefined
+  if (outcome === "done" || outcome === "rejected") return `the job is ${outcome}; to submit another, add a new poll`
+  const stage = Either.getOrUndefined(Checkpoint.decode(jsonOf(job_checkpoint ?? "")))?.operation?.stage
+  const isSafe = stage === "unsent" || stage === "accepted" || (stage === "sent" && jsonOf(job_spec).idempotencyKey)
+  return isSafe ? undefined : "the job may have been submitted, and a restart might submit it a second time"
+}
+
+export const statusOf = (row: Row, now: number): typeof Status.Type => {
   const { deadlineAt, nextAt, ...summary } = summaryOf(row.summary)
+  const isRunning = row.state === "running"
+  const held = isRunning && summary.held && summary.held.until > now ? summary.held : undefined
   return {
     ...Struct.pick(row, "id", "state", "kind", "target", "source"),
     ...Struct.pick(summary, "attempts", "retries", "status", "error"),
+    failing: row.failing === 1,
+    health: row.health ?? undefined,
+    heldBy: held?.by,
+    heldUntil: held && iso(held.until),
+    restartable: row.outcome === null ? undefined : againstRestart(row) === undefined,
     createdAt: iso(row.created_at),
     deadlineAt: deadlineAt === undefined ? undefined : iso(deadlineAt),
-    nextAt: nextAt === undefined || row.state !== "running" ? undefined : iso(nextAt),
+    nextAt: nextAt === undefined || !isRunning ? undefined : iso(nextAt),
     endedAt: row.ended_at === null ? undefined : iso(row.ended_at)
   }
 }
 
 /** As JSON. A line goes in as it was stored, so that a big integer keeps its digits. */
-export const detailOf = (row: Detail, last: string | undefined): string => {
+export const detailOf = (row: Detail, now: number): string => {
   const recent = summaryOf(row.summary).recent.map(([at, tookMs, failed]) => ({ at: iso(at), tookMs, failed }))
-  const line = row.result !== null ? `,"result":${row.result}` : last !== undefined ? `,"last":${last}` : ""
-  return `${JSON.stringify({ ...statusOf(row), recent }).slice(0, -1)}${line}}`
+  const line = row.line === null ? "" : `,"${row.outcome === null ? "last" : "result"}":${row.line}`
+  return `${JSON.stringify({ ...statusOf(row, now), recent }).slice(0, -1)}${line}}`
 }
+
+export const uptimeOf = ({ from, availability, outages, hours }: History, now: number): typeof Uptime.Type => ({
+  from: iso(from),
+  to: iso(now),
+  availability,
+  outages: outages.map(({ from, to, error }) => ({ from: iso(from), to: to === null ? null : iso(to), error })),
+  latency: hours.map(({ from, attempts, failed, totalMs, maxMs }) => ({
+    hour: iso(from),
+    attempts,
+    failed,
+    meanMs: Math.round(totalMs / attempts),
+    maxMs
+  }))
+})

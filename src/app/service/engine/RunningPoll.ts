@@ -1,52 +1,88 @@
-/** One poll while it runs on this worker. */
+/** One poll while it is in this worker's memory. */
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Runtime from "effect/Runtime"
+import type { Scope } from "effect/Scope"
 import * as Stream from "effect/Stream"
+import type { Event } from "../../../Event.js"
 import type { Gate } from "../../../Gate.js"
 import { parseJson } from "../../../internal/http/body/json.js"
+import type { Invalid } from "../../config/option.js"
+import type { Judgement } from "../../expression/observation.js"
 import type { Line } from "../../task/lines.js"
-import { type Prepare, pollOf } from "../definition.js"
-import type { Journal } from "../storage/Journal.js"
-import type { Claimed, Polls } from "../storage/Polls.js"
-import { Progress } from "./RunReport.js"
+import { pollOf } from "../definition.js"
+import { Settings } from "../Settings.js"
+import { EventLog } from "../storage/EventLog.js"
+import { Journal } from "../storage/Journal.js"
+import type { Claimed } from "../storage/Polls.js"
+import { Tasks } from "../Tasks.js"
+import { isParkable } from "./parking.js"
+import { RunReport, type Storage } from "./RunReport.js"
 
 /** What a worker's polls share. */
-export interface Worker {
-  readonly polls: Polls
-  readonly journal: Journal
-  readonly prepare: Prepare
-  readonly gate: Gate
-  readonly keepEvents: number
+interface Worker extends Storage {
+  readonly tasks: Tasks
   /** So that a poll takes nothing from the request or message that started it. */
   readonly runtime: Runtime.Runtime<never>
 }
 
+export const worker: Effect.Effect<Worker, never, Settings | Tasks | Journal | EventLog> = Effect.all({
+  tasks: Tasks,
+  journal: Journal,
+  log: EventLog,
+  keepEvents: Effect.map(Settings, (settings) => settings.keepEvents),
+  now: Effect.map(Effect.clock, (clock) => () => clock.unsafeCurrentTimeMillis()),
+  runtime: Effect.runtime()
+})
+
+/** The lane that a run is in. */
+export interface Place {
+  readonly isCrowded: () => boolean
+  /** The run has nothing more to store. With `until`, the poll is to be started again then. */
+  readonly leave: (run: Run, until?: number) => void
+}
+
+/** A poll that cannot start is tried again after this long. */
+const retryAfter = 60_000
+
 const isLine = (json: unknown): json is Line => Predicate.hasProperty(json, "type")
 
-/** It starts as it is made. */
 export class Run {
   readonly id: string
   readonly lease: string
-  readonly progress: Progress
-  readonly fiber: Fiber.RuntimeFiber<void>
+  readonly report: RunReport
+  private fiber: Fiber.Fiber<void> = Fiber.void
   private paused: boolean
   private readonly resumed: Effect.Latch
   private readonly woken = Effect.unsafeMakeLatch()
+  /** It has been asked to poll now, and has not yet. */
+  private isWanted = false
 
   constructor(
     private readonly worker: Worker,
-    private readonly stored: Claimed
+    private readonly place: Place,
+    private readonly stored: Claimed,
+    private readonly startAt = 0
   ) {
     this.id = stored.id
     this.lease = stored.lease
-    this.progress = new Progress(stored, worker.journal, worker.keepEvents)
+    this.report = new RunReport(stored, worker)
     this.paused = stored.paused === 1
     this.resumed = Effect.unsafeMakeLatch(!this.paused)
-    this.fiber = Runtime.runFork(worker.runtime, this.run())
+  }
+
+  start(): void {
+    const whole = Effect.scoped(this.run()).pipe(
+      Effect.catchAll((error) => this.postpone(error.message)),
+      Effect.catchAllDefect((defect) => this.postpone(Cause.pretty(Cause.die(defect)))),
+      Effect.annotateLogs({ poll: this.id }),
+      Effect.ensuring(Effect.sync(() => this.place.leave(this)))
+    )
+    this.fiber = Runtime.runFork(this.worker.runtime, whole)
   }
 
   pause(paused: boolean): void {
@@ -56,11 +92,12 @@ export class Run {
   }
 
   wake(): void {
+    this.isWanted = true
     this.woken.unsafeOpen()
   }
 
   stop(): Effect.Effect<void> {
-    return Effect.asVoid(Fiber.interrupt(this.fiber))
+    return Effect.map(Fiber.interrupt(this.fiber), () => this.place.leave(this))
   }
 
   /**
@@ -68,10 +105,10 @@ export class Run {
    * If the process is `exiting`, an idle poll is only held, as interrupting thousands would take many seconds.
    */
   drain(exiting: boolean): Effect.Effect<void> {
-    const { progress } = this
-    const halt = Effect.suspend(() => (exiting && !progress.busy ? Effect.sync(() => this.pause(true)) : this.stop()))
-    if (!progress.busy) return halt
-    const idle = Effect.raceFirst(progress.resting.await, Fiber.await(this.fiber))
+    const { report } = this
+    const halt = Effect.suspend(() => (exiting && !report.busy ? Effect.sync(() => this.pause(true)) : this.stop()))
+    if (!report.busy) return halt
+    const idle = Effect.raceFirst(report.resting.await, Fiber.await(this.fiber))
     return Effect.zipRight(Effect.interruptible(Effect.timeoutOption(idle, "3 seconds")), halt)
   }
 
@@ -79,25 +116,46 @@ export class Run {
   private readonly gate: Gate = (request, origin) => {
     const unlessPaused = Effect.suspend(() => (this.paused ? Effect.succeedNone : Effect.asSome(request)))
     return Effect.flatMap(
-      this.resumed.whenOpen(Effect.suspend(() => this.worker.gate(unlessPaused, origin))),
+      this.resumed.whenOpen(Effect.suspend(() => this.worker.tasks.gate(unlessPaused, origin))),
       Option.match({ onNone: () => this.gate(request, origin), onSome: Effect.succeed })
     )
   }
 
-  private run(): Effect.Effect<void> {
-    const { id, stored, progress, woken } = this
+  private hear(event: Event<Judgement>): Effect.Effect<void> {
+    this.report.hear(event)
+    if (event._tag === "Attempt") this.isWanted = false
+    const until = event._tag === "Sleep" && !this.isWanted && this.place.isCrowded() && this.report.parkedUntil()
+    if (!until) return Effect.void
+    this.place.leave(this, until)
+    return Effect.interrupt
+  }
+
+  /** A variable or a file may be missing on this worker only, or only for now, so that does not end the poll. */
+  private postpone(reason: string): Effect.Effect<void> {
+    return Effect.logWarning(`Cannot start, and will be tried again in a minute: ${reason}`).pipe(
+      Effect.zipRight(this.report.cannotStart(reason)),
+      Effect.map(() => this.place.leave(this, this.worker.now() + retryAfter))
+    )
+  }
+
+  private run(): Effect.Effect<void, Invalid, Scope> {
+    const { id, stored, report, woken } = this
     return Effect.gen(this, function* () {
-      const task = yield* this.worker.prepare(yield* pollOf(stored), stored.source)
+      const early = this.startAt - this.worker.now()
+      if (early > 0) yield* Effect.timeoutOption(woken.await, early)
+      const poll = yield* pollOf(stored)
+      const task = yield* this.worker.tasks.prepare(poll, stored.source)
       if (stored.result === null) {
+        report.open(isParkable(poll, stored.health !== null))
         const wake = Stream.repeatEffect(Effect.zipRight(woken.await, woken.close))
         const running = task.run({
           name: id,
           gate: this.gate,
           wake: task.wake ? Stream.merge(task.wake, wake) : wake,
-          store: progress.store,
+          store: report.store,
           everyLine: true,
-          onEvent: (event) => Effect.sync(() => progress.hear(event)),
-          onLine: (line) => Effect.suspend(() => progress.add(line))
+          onEvent: (event) => Effect.suspend(() => this.hear(event)),
+          onLine: (line) => Effect.suspend(() => report.add(line))
         })
         const { outcome, error = outcome } = yield* Effect.provide(running, task.network)
         yield* Effect.annotateLogs(Effect.logInfo(error), { outcome })
@@ -106,17 +164,7 @@ export class Run {
         const line = Either.getOrNull(parseJson(stored.result))
         if (isLine(line)) yield* (yield* task.notifier)(line)
       }
-      yield* progress.write(false)
-    }).pipe(
-      Effect.scoped,
-      // A variable or a file may be missing on this worker only, or only for now, so that does not end the poll.
-      Effect.catchAll(({ message }) =>
-        Effect.logWarning(`Cannot start, and will be tried again in a minute: ${message}`).pipe(
-          Effect.zipRight(progress.hold(message)),
-          Effect.zipRight(Effect.sleep("1 minute"))
-        )
-      ),
-      Effect.annotateLogs({ poll: id })
-    )
+      yield* report.finish()
+    })
   }
 }

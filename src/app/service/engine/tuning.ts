@@ -3,17 +3,20 @@ import * as MessageStorage from "@effect/cluster/MessageStorage"
 import * as RunnerHealth from "@effect/cluster/RunnerHealth"
 import type { Sharding } from "@effect/cluster/Sharding"
 import * as ShardingConfig from "@effect/cluster/ShardingConfig"
-import type { SqlClient } from "@effect/sql/SqlClient"
-import type * as Context from "effect/Context"
+import * as FiberRef from "effect/FiberRef"
 import * as Layer from "effect/Layer"
+import * as LogLevel from "effect/LogLevel"
+import type { Invalid } from "../../config/option.js"
+import type { Settings } from "../Settings.js"
+import type { Database } from "../storage/Database.js"
 import { lanes } from "../storage/format.js"
-import type { Polls } from "../storage/Polls.js"
 
-/** A database that is open, and a place among its workers. */
-export interface Backend {
-  readonly polls: Polls
-  readonly context: Context.Context<SqlClient | Sharding>
-}
+/** An open database, and a place among its workers. */
+export type Backend = Layer.Layer<Database | Sharding, Invalid, Settings>
+
+/** Below errors, the cluster logs what is routine, such as having no workers while the last one stops. */
+export const quietly = <A, E, R>(layer: Layer.Layer<A, E, R>): Layer.Layer<A, E, R> =>
+  Layer.locally(layer, FiberRef.currentMinimumLogLevel, LogLevel.Error)
 
 /**
  * No message is stored, as the polls' own rows say all there is to do. A worker is alive as long as it renews its locks,

@@ -1,9 +1,32 @@
-/** Helpers for statements that run on both databases. */
+/** The open database, and helpers for statements that run on both SQLite and PostgreSQL. */
 import type { SqlClient } from "@effect/sql/SqlClient"
 import { SqlError } from "@effect/sql/SqlError"
-import { type Fragment, unsafeFragment } from "@effect/sql/Statement"
+import { type Fragment, type Statement, unsafeFragment } from "@effect/sql/Statement"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { describe } from "../../../internal/text.js"
+
+export type Rows<A> = Effect.Effect<ReadonlyArray<A>, SqlError>
+export type One<A> = Effect.Effect<A | undefined, SqlError>
+
+/** PostgreSQL's driver gives a BIGINT as text. */
+export type Big = number | string
+
+/** Runs statements in order, and gives the rows of the last. */
+export type Batch = (statements: ReadonlyArray<Statement<unknown>>) => Rows<unknown>
+
+export class Database extends Context.Tag("poller/Database")<
+  Database,
+  {
+    readonly sql: SqlClient
+    /** One commit on SQLite. On PostgreSQL each has its own, as a frozen worker's transaction would block the others. */
+    readonly batch: Batch
+    /** A condition: whether this worker has a lane's lock. */
+    readonly holds: (lane: number) => Fragment
+    /** Makes the backup, if one was asked for. A failure is logged. */
+    readonly backUp?: Effect.Effect<void> | undefined
+  }
+>() {}
 
 /** Any number of rows as one parameter. `text` and `number` read its columns. */
 export const table = (sql: SqlClient, rows: ReadonlyArray<ReadonlyArray<unknown>>): Fragment => {
@@ -15,17 +38,21 @@ export const text = (column: number): Fragment => unsafeFragment(`(given.value -
 
 export const number = (column: number): Fragment => unsafeFragment(`CAST(given.value ->> ${column} AS BIGINT)`)
 
+export const sqlError = (reason: string): SqlError => new SqlError({ cause: new Error(reason) })
+
 /** The driver's own words. They hold no password, and no value of a row. */
-export const reasonOf = ({ cause }: SqlError): string => {
-  const reason = describe(cause instanceof AggregateError ? cause.errors[0] : cause)
-  return reason === "database is locked" ? "it is in use by another process" : reason
-}
+export const reasonOf = ({ cause }: SqlError): string =>
+  describe(cause instanceof AggregateError ? cause.errors[0] : cause)
 
 /** Gives up on a database that has gone silent. A statement may still take effect afterwards. */
-export const patient =
+export const within =
   (seconds: number) =>
   <A, R>(statement: Effect.Effect<A, SqlError, R>): Effect.Effect<A, SqlError, R> =>
     Effect.timeoutFail(Effect.disconnect(statement), {
       duration: seconds * 1000,
-      onTimeout: () => new SqlError({ cause: new Error(`no answer within ${seconds}s`) })
+      onTimeout: () => sqlError(`no answer within ${seconds}s`)
     })
+
+export const all: <A>(rows: Rows<A>) => Rows<A> = within(5)
+
+export const one = <A>(rows: Rows<A>): One<A> => Effect.map(all(rows), (rows) => rows[0])

@@ -1,40 +1,37 @@
 /** Writes the progress of all of a worker's polls, many to a statement, and keeps trying through an outage. */
-import { SqlClient } from "@effect/sql/SqlClient"
 import type { SqlError } from "@effect/sql/SqlError"
+import type { Statement } from "@effect/sql/Statement"
+import * as Clock from "effect/Clock"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as FiberId from "effect/FiberId"
+import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
-import type * as Scope from "effect/Scope"
+import { Database, number, type Rows, reasonOf, table, text, within } from "./Database.js"
 import type { Ending, Summary } from "./format.js"
-import { number, patient, reasonOf, table, text } from "./Database.js"
+import type { Past, Uptime } from "./uptime.js"
 
-/** A poll's whole state, and the lines that it has added. */
+/** A poll's whole state, and what it has added since its last entry. */
 export interface Entry {
   readonly id: string
   readonly lease: string
   readonly step: number
   readonly active: boolean
+  readonly failing: boolean
   readonly checkpoint: string | undefined
   readonly summary: Summary
+  readonly uptime: Uptime | undefined
   readonly ending: Ending | undefined
   readonly lines: ReadonlyArray<readonly [seq: number, line: string]>
-  /** Lines up to this one may go. */
+  readonly past: ReadonlyArray<Past>
+  /** Lines up to this one may go, unless a reader still needs them. */
   readonly expired: number | undefined
-}
-
-export interface Journal {
-  /** Queues the entry at once. The effect tells, once it is stored, whether the lease still held. */
-  readonly write: (entry: Entry) => Effect.Effect<boolean>
-  /** Waits for what is queued now. */
-  readonly flushed: Effect.Effect<void>
-  readonly failing: () => boolean
 }
 
 interface Batch {
   readonly entries: Array<Entry>
   /** The leases that held. */
-  readonly stored: Deferred.Deferred<ReadonlySet<string>>
+  readonly stored: Deferred.Deferred<ReadonlySet<unknown>>
   size: number
 }
 
@@ -44,83 +41,101 @@ const batchSize = 4_000_000
 /** The pause between batches, in which the next one fills. */
 const gather = "10 millis"
 
-const store = (sql: SqlClient, entries: ReadonlyArray<Entry>): Effect.Effect<ReadonlySet<string>, SqlError> =>
-  Effect.gen(function* () {
-    // Lines go first, so a crash between the statements repeats items and never loses one.
-    const lines = entries.flatMap(({ id, lease, lines }) => lines.map((line) => [id, lease, ...line]))
-    if (lines.length > 0) {
-      yield* sql`INSERT INTO poller_events (poll, seq, line) SELECT ${text(0)}, ${number(2)}, ${text(3)}
-        FROM ${table(sql, lines)} WHERE (SELECT lease FROM poller_polls WHERE id = ${text(0)}) = ${text(1)}
-        ON CONFLICT DO NOTHING`
-    }
-    const states = [...new Map(entries.map((entry) => [entry.lease, entry])).values()].map((entry) => {
-      const { id, lease, step, active, checkpoint, summary, ending } = entry
-      return [id, lease, step, +active, checkpoint, JSON.stringify(summary), ending?.outcome, ending?.at, ending?.line]
-    })
-    const held = yield* sql<{ lease: string }>`UPDATE poller_polls
-      SET step = ${number(2)}, active = ${number(3)}, checkpoint = ${text(4)}, summary = ${text(5)},
-        outcome = ${text(6)}, ended_at = ${number(7)}, result = ${text(8)}
+const stateOf = ({ id, lease, step, active, failing, checkpoint, summary, uptime, ending }: Entry): Array<unknown> => [
+  ...[id, lease, step, +active, +failing, checkpoint, JSON.stringify(summary)],
+  ...[JSON.stringify(uptime), uptime?.state, uptime && summary.recent.at(-1)?.[1]],
+  ...[ending?.outcome, ending?.at, ending?.line]
+]
+
+/** Gives the leases that held. The state goes last, so a crash between the statements repeats items and never loses one. */
+const store = ({ sql, batch }: Database["Type"], entries: ReadonlyArray<Entry>, now: number): Rows<unknown> => {
+  const leaseHolds = sql`(SELECT lease FROM poller_polls WHERE id = ${text(0)}) = ${text(1)}`
+  const lines = entries.flatMap(({ id, lease, lines }) => lines.map((line) => [id, lease, ...line]))
+  const past = entries.flatMap(({ id, lease, past }) =>
+    past.map(({ series, slot, record }) => [id, lease, series, slot, JSON.stringify(record)])
+  )
+  const expired = entries.flatMap(({ id, lease, expired }) => (expired === undefined ? [] : [[id, lease, expired]]))
+  const states = [...new Map(entries.map((entry) => [entry.lease, entry])).values()].map(stateOf)
+
+  const changes: Array<Statement<unknown>> = []
+  if (lines.length > 0) {
+    changes.push(sql`INSERT INTO poller_events (poll, seq, line) SELECT ${text(0)}, ${number(2)}, ${text(3)}
+      FROM ${table(sql, lines)} WHERE ${leaseHolds} ON CONFLICT DO NOTHING`)
+  }
+  if (past.length > 0) {
+    changes.push(sql`INSERT INTO poller_history SELECT ${text(0)}, ${text(2)}, ${number(3)}, ${text(4)}
+      FROM ${table(sql, past)} WHERE ${leaseHolds}
+      ON CONFLICT (poll, series, slot) DO UPDATE SET record = excluded.record`)
+  }
+  if (expired.length > 0) {
+    changes.push(sql`DELETE FROM poller_events WHERE (poll, seq) IN (
+      SELECT old.poll, old.seq FROM ${table(sql, expired)} CROSS JOIN poller_events AS old
+      WHERE old.poll = ${text(0)} AND old.seq <= ${number(2)} AND ${leaseHolds} AND NOT EXISTS (
+        SELECT 1 FROM poller_readers AS reader
+        WHERE reader.poll = old.poll AND reader.seq < old.seq AND reader.expires_at > ${now}))`)
+  }
+  return batch([
+    ...changes,
+    sql`UPDATE poller_polls
+      SET step = ${number(2)}, active = ${number(3)}, failing = ${number(4)}, checkpoint = ${text(5)}, summary = ${text(6)},
+        uptime = ${text(7)}, health = COALESCE(${text(8)}, health), latency_ms = COALESCE(${number(9)}, latency_ms),
+        outcome = ${text(10)}, ended_at = ${number(11)}, result = ${text(12)}
       FROM ${table(sql, states)} WHERE poller_polls.id = ${text(0)} AND lease = ${text(1)} AND step <= ${number(2)}
       RETURNING lease`
-    const leases = new Set(held.map((row) => row.lease))
-    const expired = entries.flatMap(({ id, lease, expired }) => (expired && leases.has(lease) ? [[id, expired]] : []))
-    if (expired.length > 0) {
-      yield* sql`DELETE FROM poller_events WHERE (poll, seq) IN (
-        SELECT poll, seq FROM ${table(sql, expired)} CROSS JOIN poller_events WHERE poll = ${text(0)} AND seq <= ${number(1)})`
+  ])
+}
+
+export class Journal extends Effect.Service<Journal>()("poller/Journal", {
+  scoped: Effect.gen(function* () {
+    const database = yield* Database
+    const batches: Array<Batch> = []
+    const waiting = Effect.unsafeMakeLatch()
+    let failing = false
+
+    const complain = (error: SqlError): Effect.Effect<void> => {
+      if (failing) return Effect.void
+      failing = true
+      return Effect.logWarning(`Polls are held up until the database takes writes: ${reasonOf(error)}`)
     }
-    return leases
-  })
 
-export const makeJournal: Effect.Effect<Journal, never, SqlClient | Scope.Scope> = Effect.gen(function* () {
-  const sql = yield* SqlClient
-  const batches: Array<Batch> = []
-  const waiting = Effect.unsafeMakeLatch()
-  let failing = false
-
-  const complain = (error: SqlError): Effect.Effect<void> => {
-    if (failing) return Effect.void
-    failing = true
-    return Effect.logWarning(`Polls are held up until the database takes writes: ${reasonOf(error)}`)
-  }
-
-  yield* Effect.gen(function* () {
-    for (;;) {
+    const storeNext = Effect.gen(function* () {
       const [batch] = batches
-      if (batch === undefined) {
-        waiting.unsafeClose()
-        yield* waiting.await
-        continue
-      }
+      if (batch === undefined) return yield* Effect.zipRight(waiting.await, waiting.close)
       // Closes the batch to further entries.
       batch.size = Infinity
-      const leases = yield* store(sql, batch.entries).pipe(
-        patient(20),
+      const held = yield* Clock.currentTimeMillis.pipe(
+        Effect.flatMap((now) => within(20)(store(database, batch.entries, now))),
         Effect.tapError(complain),
         Effect.retry(Schedule.spaced("500 millis"))
       )
       if (failing) yield* Effect.logInfo("The database takes writes again")
       failing = false
       batches.shift()
-      yield* Deferred.succeed(batch.stored, leases)
+      yield* Deferred.succeed(batch.stored, new Set(held.filter(Predicate.isRecord).map((row) => row.lease)))
       yield* Effect.sleep(gather)
-    }
-  }).pipe(Effect.interruptible, Effect.forkScoped)
+    })
+    yield* storeNext.pipe(Effect.forever, Effect.interruptible, Effect.forkScoped)
 
-  const write: Journal["write"] = (entry) => {
-    let batch = batches.at(-1)
-    if (batch === undefined || batch.size >= batchSize) {
-      batch = { entries: [], stored: Deferred.unsafeMake(FiberId.none), size: 0 }
-      batches.push(batch)
+    return {
+      /** Queues the entry at once. The effect tells, once it is stored, whether the lease still held. */
+      write: (entry: Entry): Effect.Effect<boolean> => {
+        let batch = batches.at(-1)
+        if (batch === undefined || batch.size >= batchSize) {
+          batch = { entries: [], stored: Deferred.unsafeMake(FiberId.none), size: 0 }
+          batches.push(batch)
+        }
+        batch.entries.push(entry)
+        batch.size += (entry.checkpoint?.length ?? 0) + (entry.ending?.line.length ?? 0)
+        for (const [, line] of entry.lines) batch.size += line.length
+        waiting.unsafeOpen()
+        return Effect.map(Deferred.await(batch.stored), (leases) => leases.has(entry.lease))
+      },
+      /** Waits for what is queued now. */
+      flushed: Effect.suspend((): Effect.Effect<void> => {
+        const last = batches.at(-1)
+        return last ? Effect.asVoid(Deferred.await(last.stored)) : Effect.void
+      }),
+      isFailing: (): boolean => failing
     }
-    batch.entries.push(entry)
-    batch.size += (entry.checkpoint?.length ?? 0) + (entry.ending?.line.length ?? 0)
-    for (const [, line] of entry.lines) batch.size += line.length
-    waiting.unsafeOpen()
-    return Effect.map(Deferred.await(batch.stored), (leases) => leases.has(entry.lease))
-  }
-  const flushed = Effect.suspend(() => {
-    const last = batches.at(-1)
-    return last ? Effect.asVoid(Deferred.await(last.stored)) : Effect.void
   })
-  return { write, flushed, failing: () => failing }
-})
+}) {}

@@ -1,5 +1,5 @@
-/** A thin `SqlClient` over one SQLite file. It has one connection, so it is not for transactions. */
-import { closeSync, openSync } from "node:fs"
+/** The database as one SQLite file, which this process alone has open. */
+import { open as openFile } from "node:fs/promises"
 import { resolve } from "node:path"
 import * as Reactivity from "@effect/experimental/Reactivity"
 import * as SqlClient from "@effect/sql/SqlClient"
@@ -8,62 +8,89 @@ import * as Statement from "@effect/sql/Statement"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Stream from "effect/Stream"
-import type Database from "libsql"
+import type Driver from "libsql"
+import { printable } from "../../../internal/text.js"
+import { codeOf } from "../../../node/files.js"
+import { type Invalid, invalid } from "../../config/option.js"
+import { keepBackup } from "./backup.js"
+import { type Batch, Database, reasonOf, sqlError } from "./Database.js"
+import { migrate } from "./migrations.js"
 
 // The exclusive lock keeps a second process from running the same polls, and dies with this one.
 const settings = `PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
-  PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = 16000000; BEGIN EXCLUSIVE; COMMIT`
+  PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = 16000000; PRAGMA temp_store = MEMORY; BEGIN EXCLUSIVE; COMMIT`
 
-const attempt = <A>(run: () => A): Effect.Effect<A, SqlError> =>
-  Effect.try({ try: run, catch: (cause) => new SqlError({ cause }) })
+// After a clean stop the file alone is the whole database. Closing it would not drop the lock, which takes one more read.
+const letGo = "PRAGMA journal_mode = DELETE; PRAGMA locking_mode = NORMAL; PRAGMA schema_version"
 
-const open = (Driver: typeof Database, path: string): Database.Database => {
-  // The file holds the polls' secrets. SQLite gives its log the same mode.
-  closeSync(openSync(path, "a", 0o600))
-  // An absolute path cannot be taken for one of libsql's URLs.
-  const database = new Driver(resolve(path), { timeout: 1000 })
-  database.exec(settings)
-  return database
-}
+const failed = (cause: unknown): SqlError =>
+  codeOf(cause) === "SQLITE_BUSY" ? sqlError("it is in use by another process") : new SqlError({ cause })
 
-export const layer = (path: string): Layer.Layer<SqlClient.SqlClient, SqlError> =>
-  Layer.scoped(
-    SqlClient.SqlClient,
-    Effect.gen(function* () {
-      const driver = yield* Effect.tryPromise({
-        try: () => import("libsql"),
-        catch: () => new SqlError({ cause: new Error("the optional package libsql is not installed") })
-      })
-      const database = yield* Effect.acquireRelease(
-        attempt(() => open(driver.default, path)),
-        // After a clean stop the file alone is the whole database.
-        (database) =>
-          Effect.ignore(
-            attempt(() => {
-              database.exec("PRAGMA wal_checkpoint(TRUNCATE)")
-              database.close()
-            })
-          )
-      )
-      const prepared = new Map<string, Database.Statement<Array<unknown>>>()
-      const execute = (text: string, values: ReadonlyArray<unknown>): Effect.Effect<Array<unknown>, SqlError> =>
-        attempt(() => {
-          const statement = prepared.get(text) ?? database.prepare<Array<unknown>>(text)
-          prepared.set(text, statement)
-          return statement.all(values)
-        })
-      return yield* SqlClient.make({
-        acquirer: Effect.succeed({
-          execute,
-          executeRaw: execute,
-          executeUnprepared: execute,
-          executeValues: (text, values) => Effect.map(execute(text, values), (rows) => rows.map(valuesOf)),
-          executeStream: (text, values) => Stream.fromIterableEffect(execute(text, values))
-        }),
-        compiler: Statement.makeCompilerSqlite(),
-        spanAttributes: []
-      })
-    })
-  ).pipe(Layer.provide(Reactivity.layer))
+const attempt = <A>(run: () => A): Effect.Effect<A, SqlError> => Effect.try({ try: run, catch: failed })
 
 const valuesOf = (row: unknown): ReadonlyArray<unknown> => Object.values(row ?? {})
+
+/** Statements run at once, without giving way, so no other can slip into a batch's transaction. */
+const clientOf = Effect.fnUntraced(function* (connection: Driver.Database) {
+  const prepared = new Map<string, Driver.Statement<Array<unknown>>>()
+  const run = (text: string, values: ReadonlyArray<unknown>): Array<unknown> => {
+    const statement = prepared.get(text) ?? connection.prepare<Array<unknown>>(text)
+    prepared.set(text, statement)
+    return statement.all(values)
+  }
+  const execute = (text: string, values: ReadonlyArray<unknown>): Effect.Effect<Array<unknown>, SqlError> =>
+    attempt(() => run(text, values))
+  const sql = yield* SqlClient.make({
+    acquirer: Effect.succeed({
+      execute,
+      executeRaw: execute,
+      executeUnprepared: execute,
+      executeValues: (text, values) => Effect.map(execute(text, values), (rows) => rows.map(valuesOf)),
+      executeStream: (text, values) => Stream.fromIterableEffect(execute(text, values))
+    }),
+    compiler: Statement.makeCompilerSqlite(),
+    spanAttributes: []
+  })
+  const batch: Batch = (statements) =>
+    attempt(() => {
+      try {
+        connection.exec("BEGIN")
+        const results = statements.map((statement) => run(...statement.compile()))
+        connection.exec("COMMIT")
+        return results.at(-1) ?? []
+      } finally {
+        if (connection.inTransaction) connection.exec("ROLLBACK")
+      }
+    })
+  return { sql, batch }
+})
+
+export const sqlite = (path: string, backupPath?: string): Layer.Layer<Database, Invalid> =>
+  Effect.gen(function* () {
+    const driver = yield* Effect.tryPromise({
+      try: () => import("libsql"),
+      catch: () => sqlError("the optional package libsql is not installed")
+    })
+    // The file holds the polls' secrets, and SQLite gives its log the same mode. It stays open for backups, because
+    // closing any descriptor of a file drops the process's lock on it.
+    const file = yield* Effect.acquireRelease(
+      Effect.tryPromise({ try: () => openFile(path, "a+", 0o600), catch: failed }),
+      (file) => Effect.promise(() => file.close())
+    )
+    const isNew = (yield* Effect.promise(() => file.stat())).size === 0
+    const connection = yield* Effect.acquireRelease(
+      // An absolute path cannot be taken for one of libsql's URLs.
+      attempt(() => new driver.default(resolve(path), { timeout: 1000 })),
+      (connection) => Effect.sync(() => connection.close())
+    )
+    const exec = (text: string): Effect.Effect<unknown, SqlError> => attempt(() => connection.exec(text))
+    yield* Effect.acquireRelease(exec(settings), () => Effect.ignore(exec(letGo)))
+    const { sql, batch } = yield* clientOf(connection)
+    yield* migrate(sql, batch)
+    const backUp = backupPath === undefined ? undefined : yield* keepBackup({ file, exec, isNew }, backupPath)
+    return Database.of({ sql, batch, backUp, holds: () => sql.literal("TRUE") })
+  }).pipe(
+    Effect.catchTag("SqlError", (error) => invalid(`Cannot open ${printable(path)}`, reasonOf(error))),
+    Layer.scoped(Database),
+    Layer.provide(Reactivity.layer)
+  )

@@ -1,0 +1,62 @@
+/**
+ * Which polls may wait as a row alone, and when a waiting poll is started. A poll is parked by stopping it between two
+ * attempts, and comes back from its checkpoint as it would after a crash.
+ */
+import type { Poll } from "../../config/pollSpec.js"
+import type { Summary } from "../storage/format.js"
+
+/** A lane parks polls only while it has more than this many in memory. */
+export const roomInLane = 32
+
+/** A shorter pause is not worth the cost of stopping and starting. */
+const shortestPark = 10_000
+
+/** A poll spends at least this long before its deadline in memory, for its last call. */
+const beforeDeadline = 10_000
+
+/** Overdue polls are started this far apart, and all within `longestSpread`. */
+export const spreadGap = 5
+export const longestSpread = 60_000
+
+/** The options under which a checkpoint holds all that a poll knows. One that is not listed keeps its poll in memory. */
+const forgetful: ReadonlySet<string> = new Set([
+  ...["timeout", "for", "interval", "intervalFrom", "delay", "requestTimeout", "backoff", "maxBackoff"],
+  ...["maxRetries", "maxAttempts", "until", "failIf", "successIf", "progress", "retryStatus", "acceptStatus"],
+  ...["items", "id", "cursor", "startCursor", "more", "nextUrl", "healthy", "downAfter", "upAfter"],
+  ...["method", "headers", "data", "noRedirects", "maxBody", "user", "trustOrigin", "insecure", "http2", "proxy"],
+  ...["notify", "notifyBody"]
+])
+
+export const isParkable = ({ kind, options }: Poll, isMonitor: boolean): boolean => {
+  // A plain watch remembers whether it has told of a failure, and a file might not be read the same again.
+  const remembers = (kind === "watch" && !isMonitor && options.notify !== undefined) || options.data?.startsWith("@")
+  return (
+    (kind === "wait" || kind === "watch") &&
+    !remembers &&
+    Object.entries(options).every(([key, value]) => value === undefined || forgetful.has(key))
+  )
+}
+
+/** When a poll that has just begun a pause is next due, if it should be parked until then. */
+export const parkedUntil = (
+  { parkable, nextAt = 0, deadlineAt = Infinity }: Summary,
+  now: number
+): number | undefined => {
+  const pause = nextAt - now
+  // With room for one more attempt, a timeout still has a last answer to report.
+  return parkable && pause >= shortestPark && nextAt + beforeDeadline < deadlineAt ? nextAt : undefined
+}
+
+/** When a poll that has been found in the database has something to do. */
+export const dueAt = ({ nextAt = 0, deadlineAt = Infinity }: Summary): number =>
+  Math.min(nextAt, deadlineAt - beforeDeadline)
+
+/**
+ * How long an overdue poll waits, when the polls before it take `backlog` to start. It is never longer than the poll's
+ * own pause, nor than half the time that it has left.
+ */
+export const spread = ({ nextAt, recent, deadlineAt = Infinity }: Summary, now: number, backlog: number): number => {
+  const [lastAt] = recent.at(-1) ?? []
+  const pause = nextAt === undefined || lastAt === undefined ? Infinity : Math.max(1000, nextAt - lastAt)
+  return backlog % Math.max(1, Math.min(longestSpread, pause, (deadlineAt - now) / 2))
+}

@@ -1,4 +1,5 @@
 import { spawnSync } from "node:child_process"
+import dns from "node:dns"
 import { once } from "node:events"
 import { join } from "node:path"
 import { inspect } from "node:util"
@@ -6,7 +7,7 @@ import { Effect, Either, Fiber, Redacted } from "effect"
 import { Poller } from "effect-poller"
 import { buildSync } from "esbuild"
 import fc from "fast-check"
-import { describe, expect, it } from "vitest"
+import { describe, expect, it, vi } from "vitest"
 import * as Endpoint from "../../src/node/Endpoint.js"
 import { freePort } from "../support/daemon.js"
 import { scratch } from "../support/scratch.js"
@@ -128,6 +129,15 @@ it("takes any name under localhost for loopback", async () => {
   const address = await listening((socket) => socket.on("data", () => socket.write("+PONG\r\n")))
   expect(await ask(`redis://${address.replace("127.0.0.1", "cache.App.localhost")}`)).toEqual(ready("PONG"))
   expect(await ask("dns:app.localhost")).toMatchObject({ ready: true, records: ["127.0.0.1"] })
+})
+
+it("does not take a resolver that hangs or fails for absence", async () => {
+  const lookup = vi.spyOn(dns, "lookup").mockImplementation(() => {})
+  expect(await ask("redis://cache.test", { timeout: 50 })).toEqual(unsure("no answer within 50ms"))
+  lookup.mockImplementation((_host, _options, done) =>
+    setImmediate(done, Object.assign(new Error(), { code: "EAI_AGAIN" }))
+  )
+  expect(await ask("redis://cache.test")).toEqual(unsure("DNS lookup failed"))
 })
 
 it("is fatal for a bad URL or TLS option", async () => {

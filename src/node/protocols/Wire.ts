@@ -24,7 +24,7 @@ export interface Trust {
 const ignore = (): void => {}
 
 export class Wire {
-  /** True from when a connection is asked for until the server accepts it. */
+  /** True from when the host's address is known until the server accepts the connection. */
   connecting = false
   /** The socket to talk on: TLS, if it has been started, and else TCP. Destroying it destroys what is under it. */
   private socket = new Net.Socket().on("error", ignore)
@@ -43,7 +43,10 @@ export class Wire {
 
   async connect(server: Server): Promise<Net.Socket> {
     this.signal.throwIfAborted()
-    this.connecting = true
+    this.connecting = Net.isIP(server.host) !== 0
+    this.socket.once("lookup", () => {
+      this.connecting = true
+    })
     // Node gives up on an address before it tries the next, and its 250 ms is too short for a distant host.
     this.socket.connect({
       ...server,

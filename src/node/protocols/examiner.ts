@@ -37,10 +37,11 @@ const shortages: Readonly<Record<string, string>> = {
   ENOMEM: "out of memory"
 }
 
-const absences = /^E(CONNREFUSED|HOSTUNREACH|HOSTDOWN|NETUNREACH|NOTFOUND|TIMEDOUT)$/
+/** A resolver that fails, or a network that is down on our side, is not among these. */
+const absences = /^E(CONNREFUSED|HOSTUNREACH|HOSTDOWN|NOTFOUND|TIMEDOUT)$/
 
 /** Throws where the fault is our own, or is one that trying again cannot mend. */
-const judgeFault = (error: unknown, connecting: boolean): Health => {
+const judgeFault = (error: unknown): Health => {
   if (error instanceof BadReply) return unsure(error.message)
   // A host with several addresses fails with an error for each.
   const codes = (error instanceof AggregateError ? error.errors : [error]).map(codeOf)
@@ -48,7 +49,7 @@ const judgeFault = (error: unknown, connecting: boolean): Health => {
   if (shortage !== undefined) throw new Error(shortage)
   const { kind, message } = networkFault(error) ?? { kind: "retryable", message: describe(error) }
   if (kind === "fatal") throw new Fatal({ message })
-  return connecting && codes.some((code) => absences.test(code)) ? down(message) : unsure(message)
+  return codes.some((code) => absences.test(code)) ? down(message) : unsure(message)
 }
 
 const trustOf = ({ ca, cert, key, insecure }: Settings): Trust => {
@@ -81,9 +82,6 @@ export const examiner = (endpoint: Endpoint, settings: Settings): ((signal: Abor
       // If this process was stalled, the answer may be there and only the news of it late.
       const timer = setTimeout(() => setImmediate(giveUp), Math.min(settings.timeout, longestTimer))
       interrupted.addEventListener("abort", end)
-      check(endpoint, wire)
-        .catch((error) => judgeFault(error, wire.connecting))
-        .finally(end)
-        .then(resolve, reject)
+      check(endpoint, wire).catch(judgeFault).finally(end).then(resolve, reject)
     })
 }

@@ -11,7 +11,7 @@ import { ask, down, dripping, listening, ready, running, unsure } from "./suppor
 
 const [mariadbd, install] = ["mariadbd", "mariadb-install-db"].map(installed)
 
-it.skipIf(!mariadbd || !install)("sees a real MariaDB absent, ready and full, and aborts no handshake", async () => {
+it.skipIf(!mariadbd || !install)("sees a real MariaDB absent, ready and full, and finishes its handshake", async () => {
   const [data, port] = [scratch(), await freePort()]
   const common = ["--no-defaults", `--datadir=${data}`, `--user=${userInfo().username}`, "--innodb-log-file-size=4M"]
   execFileSync(install, [

@@ -17,6 +17,7 @@ class SlowFirst extends BaseSequencer {
 export default defineConfig({
   resolve: {
     alias: {
+      "#effect": source("internal/effect/v3"),
       "effect-poller/node": source("node/index.ts"),
       "effect-poller/promise": source("promise.ts"),
       "effect-poller/testing": source("testing.ts"),

@@ -1,8 +1,7 @@
 /** New items from anything that pages by cursor: an events API, a table, a log. */
-import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import * as Stream from "effect/Stream"
+import * as Stream from "#effect/Stream"
 import type { Store } from "./Checkpoint.js"
 import { toCount } from "./internal/time.js"
 import type { PollError } from "./PollError.js"
@@ -64,7 +63,7 @@ export function watch<A, Item, E, R>(
     }
 
     // Ids count as seen only when their page is handed over, and are saved only once it has been taken.
-    const handOver = (): Chunk.Chunk<Item> => {
+    const handOver = (): ReadonlyArray<Item> => {
       for (const key of page.ids) {
         seen.delete(key)
         seen.add(key)
@@ -73,19 +72,21 @@ export function watch<A, Item, E, R>(
         if (seen.size <= Math.max(remember, page.ids.size)) break
         seen.delete(oldest)
       }
-      return Chunk.unsafeFromArray(page.fresh)
+      return page.fresh
     }
 
     const withIds = (store: Store): Store => ({
       ...store,
-      load: Effect.tap(store.load, (saved) => {
-        seen = new Set(Option.getOrUndefined(saved)?.seen)
-      }),
+      load: Effect.tap(store.load, (saved) =>
+        Effect.sync(() => {
+          seen = new Set(Option.getOrUndefined(saved)?.seen)
+        })
+      ),
       save: (checkpoint) => store.save({ ...checkpoint, seen: [...seen] })
     })
 
-    return Poller.watch(paged, { ...options, store: store && withIds(store) }).pipe(
-      Stream.mapConcatChunk((observed) => (observed._tag === "Reading" ? handOver() : Chunk.empty()))
+    return Stream.mapConcat(Poller.watch(paged, { ...options, store: store && withIds(store) }), (observed) =>
+      observed._tag === "Reading" ? handOver() : []
     )
   })
 }

@@ -3,17 +3,13 @@
  * ones. A request that is interrupted while it waits has cost nothing.
  */
 import * as Effect from "effect/Effect"
+import { defaults } from "./internal/defaults.js"
 import { Admission } from "./internal/gate/admission.js"
+import type { Gate } from "./internal/gate/gating.js"
 import type { BreakerOptions, BreakerState, RateOptions } from "./internal/gate/limitRules.js"
 import * as rules from "./internal/gate/limitRules.js"
 
-export type { BreakerOptions, BreakerState, RateOptions }
-
-/**
- * Delays a request, and never fails it. Requests without an origin count as one origin.
- * Effect's `RateLimiter`, `semaphore.withPermits(1)` and `latch.whenOpen` are gates too.
- */
-export type Gate = <A, E, R>(request: Effect.Effect<A, E, R>, origin?: string) => Effect.Effect<A, E, R>
+export type { BreakerOptions, BreakerState, Gate, RateOptions }
 
 /** A gate that can be paused, and asked about its circuit breaker. */
 export interface Limits extends Gate {
@@ -54,15 +50,14 @@ export interface Options {
  * })
  */
 export const limits = (options: Options = {}): Effect.Effect<Limits> =>
-  Effect.map(Effect.clock, (clock) => {
+  Effect.map(Effect.clockWith(Effect.succeed), (clock) => {
     let paused = false
     const pause = { readyAt: (): number => (paused ? Infinity : 0) }
     const chosen = [
       () => pause,
-      rules.concurrency(options.concurrency ?? 64),
+      rules.concurrency(options.concurrency ?? defaults.concurrency),
       ...(options.rate ? [rules.rate(options.rate)] : []),
       ...(options.breaker ? [rules.breaker(options.breaker)] : []),
-      // Last, because it throws on a malformed `retryAfter`: the others must have heard of the end by then.
       rules.coolDown
     ]
     const admission = new Admission(chosen, clock)

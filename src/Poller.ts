@@ -1,205 +1,204 @@
 /**
  * Ask again until something is ready: `Schedule.spaced` after a reading, jittered exponential backoff after a failure,
- * and `Effect.timeout` around the whole.
+ * and `Effect.timeout` around the whole. One round of it is `turn`, in `internal/poll/turn.ts`.
  */
-import type * as Cause from "effect/Cause"
-import type * as Duration from "effect/Duration"
-import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { dual } from "effect/Function"
 import * as Option from "effect/Option"
-import type * as Stream from "effect/Stream"
-import type { Store } from "./Checkpoint.js"
-import type * as Event from "./Event.js"
-import type { Gate } from "./Gate.js"
-import { verdict } from "./internal/condition.js"
-import { observe } from "./internal/poll/observe.js"
-import { settingsOf } from "./internal/poll/options.js"
+import * as Effect from "#effect/Effect"
+import * as Stream from "#effect/Stream"
+import { verdictOf } from "./internal/condition.js"
+import { defaults } from "./internal/defaults.js"
+import { isSource, toProbe } from "./internal/effectProbe.js"
+import { isFatal, type PollError } from "./internal/errors.js"
+import type { Outcome } from "./internal/events.js"
+import { type Deadline, detached } from "./internal/fibers.js"
+import { checkVersions, type Ending, type Given, settingsOf, type UntilOptions } from "./internal/poll/options.js"
 import { outcomeOf } from "./internal/poll/outcome.js"
-import { Loop } from "./internal/poll/turn.js"
-import { timeoutAt, toMillis } from "./internal/time.js"
-import {
-  type Exhausted,
-  type Fatal,
-  type PollError,
-  Rejected,
-  type Retryable,
-  type Stats,
-  TimedOut
-} from "./PollError.js"
-import type { Probe } from "./Probe.js"
+import { close, open, type Poll, unopened } from "./internal/poll/poll.js"
+import { statsOf, timedOut } from "./internal/poll/reports.js"
+import type { Done, Judged, Seen, Source, Until, Unwrapped, Watch } from "./internal/poll/signatures.js"
+import { pendingEvent, turn } from "./internal/poll/turn.js"
+import type { Probe } from "./internal/probing.js"
 import * as Schedule from "./Schedule.js"
 
-/** How to poll. `A` and `E` are the probe's; `R1` to `R4` are what each option requires. */
-export interface Options<A, E = unknown, R1 = never, R2 = never, R3 = never, R4 = never> {
-  /** The pause after a reading. Default: `Schedule.spaced("5 seconds")`. */
-  readonly pace?: Schedule.Schedule<unknown, A, R1> | undefined
-  /** The pause after a failure; a reading resets it. Default: `Schedule.backoff()`, jittered from 1 to 60 seconds. */
-  readonly backoff?: Schedule.Schedule<unknown, Retryable<E | Cause.TimeoutException>, R2> | undefined
-  /** The hard deadline. Default: 10 minutes. `Infinity` for none. */
-  readonly timeout?: Duration.DurationInput | undefined
-  /** The limit on one attempt; passing it is retryable. Default: 30 seconds. */
-  readonly attemptTimeout?: Duration.DurationInput | undefined
-  /** The wait before the first attempt. Default: none. */
-  readonly delay?: Duration.DurationInput | undefined
-  /** The limit on all attempts. Default: none. */
-  readonly maxAttempts?: number | undefined
-  /** The limit on retries in a row: 2 allows three failures. Default: none. */
-  readonly maxRetries?: number | undefined
-  /** Limits shared with other polls. Every request passes it. */
-  readonly gate?: Gate | undefined
-  /** Each element cuts the pause short. If it fails, it is subscribed to again while polling goes on. */
-  readonly wake?: Stream.Stream<unknown, unknown, R3> | undefined
-  /** Where the poll saves its place, and resumes from. */
-  readonly store?: Store | undefined
-  /** Hears every event, in order. The poll waits for it. */
-  readonly onEvent?: ((event: Event.Event<A, E>) => Effect.Effect<void, never, R4>) | undefined
-  /** Names the poll in logs and spans. */
-  readonly name?: string | undefined
+/** Every 5 seconds, backing off from 1 second to 60 after failures, for 10 minutes. */
+const standard = {
+  pace: Schedule.spaced(defaults.interval),
+  backoff: Schedule.backoff({ base: defaults.backoff, max: defaults.maxBackoff, jitter: "equal" }),
+  timeout: defaults.timeout
 }
 
-/** How to poll until a condition holds. */
-export interface UntilOptions<A, E = unknown, R1 = never, R2 = never, R3 = never, R4 = never>
-  extends Options<A, E, R1, R2, R3, R4> {
-  /** A reading that says the work failed. It is judged first, and ends the poll with `Rejected`. */
-  readonly failWhen?: ((value: A) => boolean) | undefined
-  /** The condition must hold on every attempt for this long. A miss or a failure starts it again. */
-  readonly hold?: Duration.DurationInput | undefined
-}
+/** The one deadline. The work has a fiber of its own, so not even work that ignores interruption holds the caller. */
+const byDeadline = <A, E, R>(poll: Deadline, work: Effect.Effect<A, E, R>): Effect.Effect<Option.Option<A>, E, R> =>
+  detached(work, poll, (end, timeLeft) => Effect.timeout(end, timeLeft))
 
-/** What a reading means for its poll. */
-export type Verdict = "continue" | "done" | "rejected"
-
-/** Lets a watch or a feed end before its deadline. */
-export interface Judged<A> {
-  /** Once a reading has been taken, `done` ends the stream, and `rejected` fails it with `Rejected`. */
-  readonly verdict: (value: A) => Verdict
-}
-
-/** A poll's result, with what it took. */
-export interface Done<A> extends Stats {
-  readonly value: A
-}
-
-const defaults = {
-  pace: Schedule.spaced("5 seconds"),
-  backoff: Schedule.backoff({ base: "1 second", max: "60 seconds" }),
-  timeout: "10 minutes",
-  attemptTimeout: "30 seconds"
-} as const
-
-/** @internal The loop: read, judge, pause. It ends once the readings have been done for as long as `hold`. */
-export const settle = Effect.fnUntraced(function* <A, E, R, R2>(
-  loop: Loop<A, E, R>,
-  probe: Probe<A, E, R2>,
-  isDone: (value: A) => boolean,
-  options: Pick<UntilOptions<A>, "failWhen" | "hold">
-) {
-  const hold = toMillis("hold", options.hold ?? 0)
-  let held: { readonly since: number; readonly retries: number } | undefined
-  while (true) {
-    const reading = yield* loop.read(probe)
-    const { value, retries } = yield* loop.note(reading)
-    if (verdict(options.failWhen?.(value))) return yield* Effect.fail(new Rejected(loop.report("Rejected")))
-    if (!verdict(isDone(value))) held = undefined
-    else if (held?.retries !== retries) held = { since: loop.now(), retries }
-    if (held && loop.now() - held.since >= hold) return value
-    yield* loop.pause(reading)
-  }
-})
-
-/** @internal Runs `body` on a new loop, under `Effect.timeout`. */
-export const bounded = <A, E, R, B, R2>(
-  options: Options<A, E, R, R, R, R>,
-  body: (loop: Loop<A, E, R>) => Effect.Effect<B, PollError<E, A>, R2>
-): Effect.Effect<Done<B>, PollError<E, A>, R | R2> =>
-  Effect.uninterruptibleMask((restore) =>
-    Effect.flatMap(Loop.open(settingsOf(options, defaults, true)), (loop) =>
-      Effect.flatMap(Effect.exit(restore(timeoutAt(body(loop), loop.now, loop.progress.deadline))), (ended) => {
-        const exit: Exit.Exit<Done<B>, PollError<E, A>> = Exit.flatMap(ended, (result) =>
-          Option.isSome(result)
-            ? Exit.succeed({ value: result.value, ...loop.stats() })
-            : Exit.fail(new TimedOut(loop.report("Timed out")))
-        )
-        return Effect.zipRight(loop.close(outcomeOf(exit)), exit)
-      })
+/** Loads the checkpoint, under the deadline too, and starts the poll. It must be run with interruption off. */
+const opened = <A, R>(
+  options: Given<A, unknown, R>,
+  ending: Ending<A>
+): Effect.Effect<Poll<A, unknown, R>, PollError<unknown, A>, R> =>
+  Effect.clockWith((clock) => {
+    const poll = unopened(settingsOf(options, standard, ending), clock)
+    const { store } = poll.settings
+    if (store === undefined) return open(poll, Option.none())
+    return Effect.flatMap(Effect.interruptible(byDeadline(poll, store.load)), (saved) =>
+      Option.isSome(saved)
+        ? open(poll, saved.value)
+        : Effect.fail(timedOut(poll, "Timed out, as the store did not load,"))
     )
+  })
+
+/** Takes turns until one is done. */
+const settle = <A, R>(
+  probe: Probe<A, unknown, R>,
+  options: Given<A, unknown, R>,
+  ending: Ending<A>
+): Effect.Effect<Done<A>, PollError<unknown, A>, R> =>
+  Effect.uninterruptibleMask((restore) =>
+    Effect.flatMap(opened(options, ending), (poll) => {
+      const turns = (): Effect.Effect<Done<A>, PollError<unknown, A>, R> =>
+        Effect.flatMap(turn(poll, probe), (done) =>
+          done ? Effect.succeed({ value: done.value, ...statsOf(poll) }) : turns()
+        )
+      return Effect.flatMap(Effect.exit(restore(byDeadline(poll, Effect.suspend(turns)))), (ended) => {
+        const exit = orTimedOut(poll, ended)
+        return Effect.zipRight(close(poll, outcomeOf(exit)), exit)
+      })
+    })
   )
 
-/** As `until`, but the result also says how many attempts and how long it took. */
-export function run<A, B extends A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
-  probe: Probe<A, E, R>,
-  isDone: (value: A) => value is B,
-  options?: UntilOptions<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4>
-): Effect.Effect<Done<B>, PollError<E, A>, R | R1 | R2 | R3 | R4>
-export function run<A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
-  probe: Probe<A, E, R>,
-  isDone: (value: A) => boolean,
-  options?: UntilOptions<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4>
-): Effect.Effect<Done<A>, PollError<E, A>, R | R1 | R2 | R3 | R4>
-export function run<A, E, R>(
-  probe: Probe<A, E, R>,
-  isDone: (value: A) => boolean,
-  options: UntilOptions<A, E, R, R, R, R> = {}
-): Effect.Effect<Done<A>, PollError<E, A>, R> {
-  return bounded(options, (loop) => settle(loop, probe, isDone, options))
+const orTimedOut = <X, A, R>(
+  poll: Poll<A, unknown, R>,
+  exit: Exit.Exit<Option.Option<X>, PollError<unknown, A>>
+): Exit.Exit<X, PollError<unknown, A>> => {
+  if (Exit.isFailure(exit)) return Exit.failCause(exit.cause)
+  return Option.isSome(exit.value) ? Exit.succeed(exit.value.value) : Exit.fail(timedOut(poll))
 }
 
+/** Takes a turn each time that the consumer is ready for what it sees. */
+const observe = <A, R>(
+  probe: Probe<A, unknown, R>,
+  options: Given<A, unknown, R>,
+  ending: Ending<A>
+): Stream.Stream<Seen<A, unknown>, PollError<unknown, A>, R> =>
+  Stream.suspend(() => {
+    // A consumer that stops or fails has not acknowledged its last element.
+    let outcome: Outcome = "interrupted"
+    const next = (
+      poll: Poll<A, unknown, R>
+    ): Effect.Effect<Option.Option<Seen<A, unknown>>, PollError<unknown, A>, R> =>
+      Effect.flatMap(
+        byDeadline(
+          poll,
+          Effect.suspend(() => turn(poll, probe))
+        ),
+        (turned) => {
+          // What was read is handed over even if the deadline came while the listener heard of it.
+          const seen = pendingEvent(poll)
+          if (seen) return Effect.succeedSome(seen)
+          if (poll.state.pending) return next(poll)
+          const isOver = Option.isSome(turned) || (ending.kind === "watch" && poll.state.hasRead)
+          return isOver ? Effect.succeedNone : Effect.fail(timedOut(poll))
+        }
+      )
+    const noted = (poll: Poll<A, unknown, R>): ReturnType<typeof next> =>
+      Effect.flatMap(Effect.exit(next(poll)), (exit) => {
+        if (Exit.isFailure(exit) || Option.isNone(exit.value)) outcome = outcomeOf(exit)
+        return exit
+      })
+    const polling = Effect.acquireRelease(opened(options, ending), (poll) => close(poll, outcome))
+    return Stream.unwrapScoped(Effect.map(polling, (poll) => Stream.fromNext(noted(poll))))
+  })
+
+/** A function that takes its probe first or last, and ends by `failWhen`, the condition and `hold`. */
+const waiting =
+  <Result>(
+    drive: (
+      probe: Probe<unknown, unknown, unknown>,
+      options: Given<unknown, unknown, unknown>,
+      ending: Ending<unknown>
+    ) => Result
+  ) =>
+  (
+    source: Source<unknown, unknown, unknown>,
+    isDone: (value: unknown) => boolean,
+    options: UntilOptions<unknown, unknown, unknown, unknown, unknown, unknown> = {}
+  ): Result => {
+    checkVersions(options)
+    const { failWhen, hold } = options
+    return drive(toProbe(source), options, { kind: "wait", verdict: verdictOf(isDone, failWhen), hold })
+  }
+
+const probeFirst = (args: IArguments): boolean => isSource(args[0]) || typeof args[1] === "function"
+
 /**
- * Polls until `isDone` holds for a reading, and succeeds with it. A type guard narrows the result.
+ * Polls until `isDone` holds for a reading, and succeeds with it. Any Effect is a probe, and a type guard narrows the
+ * result.
  *
  * No attempt starts at or after the deadline. If a pause would run to it and leave more than 5 seconds unobserved, one
  * last attempt starts 5 seconds before it.
  *
  * @example
- * const depth = Probe.fromEffect(Effect.succeed(0))
- * const drained = Poller.until(depth, (count) => count === 0, { timeout: "1 minute" }).pipe(
+ * const drained = Effect.succeed(0).pipe(
+ *   Poller.until((depth) => depth === 0, { pace: "2 seconds", timeout: "1 minute" }),
  *   Effect.catchTag("TimedOut", () => Effect.succeed(-1))
  * )
  */
-export function until<A, B extends A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
-  probe: Probe<A, E, R>,
-  isDone: (value: A) => value is B,
-  options?: UntilOptions<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4>
-): Effect.Effect<B, PollError<E, A>, R | R1 | R2 | R3 | R4>
-export function until<A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
-  probe: Probe<A, E, R>,
-  isDone: (value: A) => boolean,
-  options?: UntilOptions<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4>
-): Effect.Effect<A, PollError<E, A>, R | R1 | R2 | R3 | R4>
-export function until<A, E, R>(
-  probe: Probe<A, E, R>,
-  isDone: (value: A) => boolean,
-  options?: UntilOptions<A, E, R, R, R, R>
-): Effect.Effect<A, PollError<E, A>, R> {
-  return Effect.map(run(probe, isDone, options), (done) => done.value)
-}
+export const until: Until<"until"> = dual(
+  probeFirst,
+  waiting((probe, options, ending) => Effect.map(settle(probe, options, ending), (done) => done.value))
+)
 
-/** How a watch fails. `TimedOut` means that it never got one reading. */
-export type WatchError<E = never, A = never> = TimedOut<E, A> | Exhausted<E, A> | Fatal<E, A>
+/** As `until`, but the result also says how many attempts and how long it took. */
+export const run: Until<"run"> = dual(probeFirst, waiting(settle))
+
+/**
+ * Each value that is read. The stream ends after the one that is done, and fails as `until` does.
+ *
+ * @example
+ * const percent = Poller.stream(Effect.succeed(100), (percent) => percent === 100)
+ * const shown = Stream.runForEach(percent, (percent) => Effect.log(`${percent}%`))
+ */
+export const stream: Until<"stream"> = dual(
+  probeFirst,
+  waiting((probe, options, ending) =>
+    Stream.mapConcat(observe(probe, options, ending), (seen) => (seen._tag === "Reading" ? [seen.value] : []))
+  )
+)
 
 /**
  * Every reading and retryable failure, until the deadline, which is the normal end. The next attempt waits until the
  * last element has been taken, so a slow consumer slows the polling and loses nothing.
  *
  * @example
- * const heat = Poller.watch(Probe.fromEffect(Effect.succeed(21.5)), { timeout: "1 hour" })
+ * const heat = Poller.watch(Effect.succeed(21.5), { timeout: "1 hour" })
  * const logged = Stream.runForEach(heat, (seen) => Effect.log(seen._tag === "Reading" ? seen.value : seen.error.message))
  */
-export function watch<A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
-  probe: Probe<A, E, R>,
-  options: Options<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4> & Judged<NoInfer<A>>
-): Stream.Stream<Event.Reading<A> | Event.Failure<E>, PollError<E, A>, R | R1 | R2 | R3 | R4>
-export function watch<A, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
-  probe: Probe<A, E, R>,
-  options?: Options<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4>
-): Stream.Stream<Event.Reading<A> | Event.Failure<E>, WatchError<E, A>, R | R1 | R2 | R3 | R4>
-export function watch<A, E, R>(
-  probe: Probe<A, E, R>,
-  options: Options<A, E, R, R, R, R> & Partial<Judged<A>> = {}
-): Stream.Stream<Event.Reading<A> | Event.Failure<E>, PollError<E, A>, R> {
-  return observe(
-    probe,
-    Effect.suspend(() => Loop.open(settingsOf<A, E, R>(options, defaults, false))),
-    options.verdict
-  )
+export const watch: Watch = dual(
+  probeFirst,
+  <A, R>(source: Source<A, unknown, R>, options: Given<A, unknown, R> & Partial<Judged<A>> = {}) => {
+    checkVersions(options)
+    return observe(toProbe(source), options, { kind: "watch", verdict: options.verdict ?? (() => "continue") })
+  }
+)
+
+/**
+ * Fails with the probe's own error in place of the `Fatal` that holds it, so that it can be caught by its own tag.
+ *
+ * @example
+ * class NotFound extends Data.TaggedError("NotFound") {}
+ * const job = Probe.fromEffect(Effect.fail(new NotFound()), { isFatal: () => true }).pipe(
+ *   Poller.until(() => true),
+ *   Poller.unwrapFatal,
+ *   Effect.catchTag("NotFound", () => Effect.succeed("gone"))
+ * )
+ */
+export function unwrapFatal<A, E, R>(poll: Effect.Effect<A, E, R>): Effect.Effect<A, Unwrapped<E>, R>
+export function unwrapFatal<A, R>(poll: Effect.Effect<A, unknown, R>): Effect.Effect<A, unknown, R> {
+  return Effect.mapError(poll, (error) => (isFatal(error) && error.cause !== undefined ? error.cause : error))
 }
+
+export type { Verdict } from "./internal/condition.js"
+export type { Options, UntilOptions } from "./internal/poll/options.js"
+export type { Done, Judged, WatchError } from "./internal/poll/signatures.js"

@@ -1,10 +1,22 @@
+/** A probe makes one attempt. "Not ready" is a reading; only a fault is a failure. */
 import * as Effect from "effect/Effect"
-import type { Attempt, Failure, PipeableProbe, Probe, Reading } from "./internal/probing.js"
+import { dual } from "effect/Function"
+import { type Classifying, effectProbe, isSource, oneRequest, toProbe } from "./internal/effectProbe.js"
+import type { Fatal, Retryable } from "./internal/errors.js"
+import type { Own, Source } from "./internal/poll/signatures.js"
+import {
+  type Attempt,
+  type CauseOf,
+  type Classified,
+  type PipeableProbe,
+  type Probe,
+  probeOf,
+  type Reading
+} from "./internal/probing.js"
 import { revise } from "./internal/revise.js"
-import { describe } from "./internal/text.js"
-import { Fatal, Retryable } from "./PollError.js"
 
-export type { Attempt, Failure, PipeableProbe, Probe, Reading }
+export type { Classification, Classify, Failure } from "./internal/probing.js"
+export type { Attempt, CauseOf, Classifying, PipeableProbe, Probe, Reading }
 
 /**
  * A probe that classifies its own failures, and may give a cursor or a `retryAfter`.
@@ -14,64 +26,93 @@ export type { Attempt, Failure, PipeableProbe, Probe, Reading }
  */
 export const make = <A, E = never, E2 = never, R = never>(
   read: (attempt: Attempt) => Effect.Effect<Reading<A>, Retryable<E> | Fatal<E2>, R>
-): Probe<A, E | E2, R> => ({ run: (attempt) => attempt.request(Effect.suspend(() => read(attempt))) })
+): PipeableProbe<A, E | E2, R> => oneRequest<A, E | E2, R>(read)
 
-type Source<A, E, R> = Effect.Effect<A, E, R> | ((attempt: Attempt) => Effect.Effect<A, E, R>)
-type Classified = { readonly _tag: "Retryable" | "Fatal" }
+type Lazy<A, E, R> = Effect.Effect<A, E, R> | ((attempt: Attempt) => Effect.Effect<A, E, R>)
 
-/** A probe's own error, given that of its Effect: a `Retryable` or a `Fatal` stands for its cause. */
-export type CauseOf<E> = E extends Classified & { readonly cause?: infer C } ? Exclude<C, undefined> : E
+/** An Effect's errors, less those that say for themselves what they mean. */
+type Unclassified<E> = Exclude<E, Classified>
+
+/** A type guard alone says exactly which errors are fatal. */
+interface Narrowing<E, F extends E> {
+  readonly isFatal: (error: E) => error is F
+  readonly classify?: undefined
+}
+
+type Narrowed<A, E, R, F> = PipeableProbe<A, CauseOf<E>, R, F | CauseOf<Extract<E, Classified & { _tag: "Fatal" }>>>
 
 /**
- * A probe from any Effect. Its errors are retryable, except a `Fatal` and those that `isFatal` picks.
+ * A probe from any Effect, or from a function of the attempt that gives one. Its errors are retryable, except a `Fatal`
+ * and those that the options pick. A poll takes a bare Effect too, so this is needed only for the options.
  *
  * @example
  * const health = Probe.fromEffect(Effect.tryPromise(() => fetch("http://localhost:3000/health")))
  */
-export function fromEffect<A, E = never, R = never>(
-  effect: Source<A, E, R>,
-  options?: { readonly isFatal?: ((error: Exclude<E, Classified>) => boolean) | undefined }
-): Probe<A, CauseOf<E>, R>
-/** For generic code, where `CauseOf` cannot be worked out: give all five types. */
-export function fromEffect<A, E, E2, E3, R>(
-  effect: Source<A, E | Retryable<E2> | Fatal<E3>, R>,
-  options?: { readonly isFatal?: ((error: E) => boolean) | undefined }
-): Probe<A, E | E2 | E3, R>
-export function fromEffect<A, E, E2, E3, R>(
-  effect: Source<A, E | Retryable<E2> | Fatal<E3>, R>,
-  options?: { readonly isFatal?: ((error: E) => boolean) | undefined }
-): Probe<A, E | E2 | E3, R> {
-  const classify = (error: E | Retryable<E2> | Fatal<E3>): Retryable<E | E2> | Fatal<E | E3> => {
-    if (error instanceof Retryable || error instanceof Fatal) return error
-    const fault = { message: describe(error), cause: error }
-    return options?.isFatal?.(error) ? new Fatal(fault) : new Retryable(fault)
-  }
-  return make((attempt) =>
-    Effect.mapBoth(Effect.isEffect(effect) ? effect : effect(attempt), {
-      onSuccess: (value) => ({ value }),
-      onFailure: classify
-    })
-  )
-}
+export const fromEffect: {
+  <A, E = never, R = never, F extends Unclassified<E> = never>(
+    effect: Lazy<A, E, R>,
+    options: Narrowing<Unclassified<E>, F>
+  ): Narrowed<A, E, R, F>
+  <A, E = never, R = never>(
+    effect: Lazy<A, E, R>,
+    options?: Classifying<Unclassified<E>>
+  ): PipeableProbe<A, CauseOf<E>, R>
+  <E, F extends Unclassified<E>>(
+    options: Narrowing<Unclassified<E>, F>
+  ): <A, R>(effect: Effect.Effect<A, E, R>) => Narrowed<A, E, R, F>
+  <E>(options: Classifying<Unclassified<E>>): <A, R>(effect: Effect.Effect<A, E, R>) => PipeableProbe<A, CauseOf<E>, R>
+  /** For generic code, where `CauseOf` cannot be worked out: give all five types. */
+  <A, E, E2, E3, R>(
+    effect: Lazy<A, E | Retryable<E2> | Fatal<E3>, R>,
+    options?: Classifying<E>
+  ): PipeableProbe<A, E | E2 | E3, R>
+} = dual((args) => typeof args[0] === "function" || isSource(args[0]), effectProbe)
+
+type Mapping<A, B, E, F, R> = (value: A, attempt: Attempt) => Effect.Effect<B, Retryable<E> | Fatal<F>, R>
 
 /**
  * Changes what a probe reads, and may fail the attempt. The reading's cursor and `retryAfter` carry over.
  * `f` runs outside the gate and the attempt's timeout, unless it uses `attempt.request`.
  */
-export const mapEffect = <A, E, R, B, E2 = never, E3 = never, R2 = never>(
-  self: Probe<A, E, R>,
-  f: (value: A, attempt: Attempt) => Effect.Effect<B, Retryable<E2> | Fatal<E3>, R2>
-): Probe<B, E | E2 | E3, R | R2> => ({
-  run: (attempt) =>
-    Effect.flatMap(self.run(attempt), (reading) =>
+export const mapEffect: {
+  <A, B, E2 = never, E3 = never, R2 = never>(
+    f: Mapping<A, B, E2, E3, R2>
+  ): <E = never, R = never, F = E, X = never>(
+    self: Source<A, E, R, F, X>
+  ) => PipeableProbe<B, E | Own<X> | E2 | E3, R | R2, F | Own<X> | E2 | E3>
+  <A, E = never, R = never, B = unknown, E2 = never, E3 = never, R2 = never, F = E, X = never>(
+    self: Source<A, E, R, F, X>,
+    f: Mapping<A, B, E2, E3, R2>
+  ): PipeableProbe<B, E | Own<X> | E2 | E3, R | R2, F | Own<X> | E2 | E3>
+} = dual(2, <A, B, R>(self: Source<A, unknown, R>, f: Mapping<A, B, unknown, unknown, R>): Probe<B, unknown, R> => {
+  const probe = toProbe(self)
+  return probeOf((attempt) =>
+    Effect.flatMap(probe.run(attempt), (reading) =>
       Effect.mapBoth(f(reading.value, attempt), {
         onSuccess: (value) => ({ ...reading, value }),
         onFailure: (error) => revise(error, { retryAfter: reading.retryAfter })
       })
     )
+  )
 })
 
-/** Changes what a probe reads. */
-export const map = <A, E, R, B>(self: Probe<A, E, R>, f: (value: A) => B): Probe<B, E, R> => ({
-  run: (attempt) => Effect.map(self.run(attempt), (reading) => ({ ...reading, value: f(reading.value) }))
+/**
+ * Changes what a probe reads.
+ *
+ * @example
+ * const length = HttpProbe.text("http://localhost:3000/log").pipe(Probe.map((text) => text.length))
+ */
+export const map: {
+  <A, B>(
+    f: (value: A) => B
+  ): <E = never, R = never, F = E, X = never>(
+    self: Source<A, E, R, F, X>
+  ) => PipeableProbe<B, E | Own<X>, R, F | Own<X>>
+  <A, E = never, R = never, B = unknown, F = E, X = never>(
+    self: Source<A, E, R, F, X>,
+    f: (value: A) => B
+  ): PipeableProbe<B, E | Own<X>, R, F | Own<X>>
+} = dual(2, <A, B, R>(self: Source<A, unknown, R>, f: (value: A) => B): Probe<B, unknown, R> => {
+  const probe = toProbe(self)
+  return probeOf((attempt) => Effect.map(probe.run(attempt), (reading) => ({ ...reading, value: f(reading.value) })))
 })

@@ -2,21 +2,19 @@
  * All of Effect's `Schedule`, plus the pacing that polls need. Any of them fits `pace` or `backoff`.
  * A negative or NaN duration throws here, where Effect would read it as zero and poll without a pause.
  */
-import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Equal from "effect/Equal"
-import * as Option from "effect/Option"
-import * as Random from "effect/Random"
 import * as Schedule from "effect/Schedule"
-import * as ScheduleDecision from "effect/ScheduleDecision"
-import * as ScheduleInterval from "effect/ScheduleInterval"
-import * as Utils from "effect/Utils"
+import type * as Duration from "#effect/Duration"
+import { fromSteps, jitteredWith } from "#effect/steps"
+import { defaults } from "./internal/defaults.js"
 import { plan, type Run } from "./internal/pacing/plan.js"
 import * as Progress from "./internal/pacing/trend.js"
 import { type Times, Timing } from "./internal/poll/timing.js"
+import { sameShape, shapeOf } from "./internal/structure.js"
 import { toCount, toMillis } from "./internal/time.js"
 
 export * from "effect/Schedule"
+export { type BackoffOptions, backoff } from "./internal/pacing/backoff.js"
 export type { Run }
 
 type Input = Duration.DurationInput
@@ -24,26 +22,13 @@ type Input = Duration.DurationInput
 /** A schedule that outputs its pauses, and is fed the values `In`. */
 export type Pace<In = unknown> = Schedule.Schedule<Duration.Duration, In>
 
-const pacing = <S, In>(
-  initial: S,
-  next: (state: S, input: In, now: number) => Effect.Effect<readonly [S, number]>
-): Pace<In> =>
-  Schedule.makeWithState(initial, (now, input: In, state) =>
-    Effect.map(next(state, input, now), ([after, millis]) => {
-      const pause = Math.ceil(millis)
-      // Effect's jitter can turn an infinite start into NaN, and that into no pause at all.
-      const start = Math.min(now + pause, Number.MAX_SAFE_INTEGER)
-      return [after, Duration.millis(pause), ScheduleDecision.continueWith(ScheduleInterval.after(start))]
-    })
-  )
-
 /** Outside a poll, time counts from the first step. */
 const timed = <S, In>(
   initial: S,
   next: (state: S, input: In, now: number, times: Times) => readonly [S, number]
 ): Pace<In> =>
-  pacing<readonly [S, number?], In>([initial], ([state, first], input, now) =>
-    Effect.map(Timing, (times) => {
+  fromSteps<readonly [S, number?], In>([initial], ([state, first], input, now) =>
+    Effect.map(Timing.get, (times) => {
       const start = first ?? now
       const [after, pause] = next(
         state,
@@ -55,9 +40,6 @@ const timed = <S, In>(
     })
   )
 
-const between = (least: number, most: number): Effect.Effect<number> =>
-  least === most ? Effect.succeed(most) : Effect.map(Random.next, (share) => least + share * (most - least))
-
 /** The same pause every time. `jitter: 0.1` spreads it evenly over 90% to 110%. */
 export const spaced = (
   interval: Input,
@@ -67,7 +49,7 @@ export const spaced = (
   const jitter = options?.jitter ?? 0
   if (!(jitter >= 0 && jitter <= 1)) throw new RangeError(`jitter must be from 0 to 1, but is ${jitter}`)
   const steady = Schedule.spaced(Math.min(pause, Number.MAX_SAFE_INTEGER / 4))
-  return jitter === 0 ? steady : Schedule.jitteredWith(steady, { min: 1 - jitter, max: 1 + jitter })
+  return jitter === 0 ? steady : jitteredWith(steady, { min: 1 - jitter, max: 1 + jitter })
 }
 
 /** Effect's `exponential`, with its duration checked. It has no cap: prefer `backoff`. */
@@ -90,48 +72,17 @@ export const fixedRate = (interval: Input): Pace => {
   })
 }
 
-/** The options of `backoff`. */
-export interface BackoffOptions {
-  /** Default: 1 second. */
-  readonly base?: Input | undefined
-  /** No pause is longer. Default: 60 seconds. */
-  readonly max?: Input | undefined
-  /**
-   * With `cap = min(max, base × 2^(n−1))`, the nth pause is: `equal` (the default), from half of `cap` to all of it;
-   * `full`, from zero to `cap`; `none`, `cap`; `decorrelated`, from `base` to three times the last pause.
-   */
-  readonly jitter?: "equal" | "full" | "decorrelated" | "none" | undefined
-}
-
-/**
- * Capped exponential backoff. It caps first and then jitters down, so clients stay spread out at the cap.
- *
- * @example
- * const gentle = Schedule.backoff({ base: "1 second", max: "30 seconds", jitter: "full" })
- */
-export const backoff = (options: BackoffOptions = {}): Pace => {
-  const max = toMillis("max", options.max ?? "60 seconds")
-  const base = Math.min(max, toMillis("base", options.base ?? "1 second"))
-  const jitter = options.jitter ?? "equal"
-  if (jitter === "decorrelated") {
-    return pacing(base, (last) => Effect.map(between(base, Math.min(max, last * 3)), (pause) => [pause, pause]))
-  }
-  const share = { equal: 0.5, full: 0, none: 1 }[jitter]
-  if (share === undefined) throw new RangeError(`jitter must be equal, full, decorrelated or none, but is ${jitter}`)
-  return pacing(base, (cap) => Effect.map(between(cap * share, cap), (pause) => [Math.min(max, cap * 2), pause]))
-}
-
 /** Pauses of `step`, twice `step`, three times `step`, and so on, up to `max`. */
 export const linear = (step: Input, options?: { readonly max?: Input | undefined }): Pace => {
   const size = toMillis("step", step)
   const max = toMillis("max", options?.max ?? Infinity)
-  return pacing(1, (count) => Effect.succeed([count + 1, Math.min(max, count * size)]))
+  return fromSteps(1, (count) => Effect.succeed([count + 1, Math.min(max, count * size)]))
 }
 
 /** These pauses in order, and then the last one for ever. Effect's `fromDelays` ends instead. */
 export const list = (first: Input, ...rest: ReadonlyArray<Input>): Pace => {
   const pauses = [first, ...rest].map((pause) => toMillis("each pause", pause))
-  return pacing(0, (at) => Effect.succeed([Math.min(at + 1, rest.length), pauses[at] ?? 0]))
+  return fromSteps(0, (at) => Effect.succeed([Math.min(at + 1, rest.length), pauses[at] ?? 0]))
 }
 
 /**
@@ -141,7 +92,7 @@ export const list = (first: Input, ...rest: ReadonlyArray<Input>): Pace => {
  * const byState = Schedule.byValue((state: string) => (state === "queued" ? "30 seconds" : "2 seconds"))
  */
 export const byValue = <A>(pause: (value: A) => Input): Pace<A> =>
-  pacing(undefined, (_, value: A) => Effect.sync(() => [_, toMillis("the pause", pause(value))]))
+  fromSteps(undefined, (_, value: A) => Effect.sync(() => [_, toMillis("the pause", pause(value))]))
 
 /** Doubles the pause from `interval` up to `max` while the value stays the same, by structure or by `equals`. */
 export const whileUnchanged = <A>(options: {
@@ -151,12 +102,14 @@ export const whileUnchanged = <A>(options: {
 }): Pace<A> => {
   const least = toMillis("interval", options.interval)
   const most = Math.max(least, toMillis("max", options.max))
-  const equals = options.equals ?? ((a: A, b: A): boolean => Utils.structuralRegion(() => Equal.equals(a, b)))
-  return pacing(Option.none<readonly [A, number]>(), (state, value: A) =>
+  const { equals } = options
+  type Last = { readonly value: A; readonly shape: unknown; readonly pause: number } | undefined
+  return fromSteps<Last, A>(undefined, (last, value) =>
     Effect.sync(() => {
-      const same = Option.filter(state, ([last]) => equals(last, value))
-      const pause = Option.isSome(same) ? Math.min(most, Math.max(1, same.value[1] * 2)) : least
-      return [Option.some([value, pause]), pause]
+      const shape = equals ? undefined : shapeOf(value)
+      const same = last && (equals ? equals(last.value, value) : sameShape(last.shape, shape))
+      const pause = same ? Math.min(most, Math.max(1, last.pause * 2)) : least
+      return [{ value, shape, pause }, pause]
     })
   )
 }
@@ -169,8 +122,8 @@ export const learned = (
   runs: ReadonlyArray<Run>,
   options?: { readonly budget?: number | undefined; readonly interval?: Input | undefined }
 ): Pace => {
-  const interval = toMillis("interval", options?.interval ?? "5 seconds")
-  const next = plan(runs, toCount("budget", options?.budget ?? 10, 1))
+  const interval = toMillis("interval", options?.interval ?? defaults.interval)
+  const next = plan(runs, toCount("budget", options?.budget ?? defaults.budget, 1))
   return timed(undefined, (_, __, now, { startedAt }) => [_, next ? startedAt + next(now - startedAt) - now : interval])
 }
 
@@ -179,7 +132,7 @@ export const byProgress = <A>(
   percent: (value: A) => number | undefined,
   options?: { readonly interval?: Input | undefined }
 ): Pace<A> => {
-  const interval = toMillis("interval", options?.interval ?? "5 seconds")
+  const interval = toMillis("interval", options?.interval ?? defaults.interval)
   return timed(Progress.start, (trend, value: A, now, { startedAt }) =>
     Progress.advance(trend, now - startedAt, percent(value), interval)
   )

@@ -2,11 +2,11 @@
 import * as HttpClient from "@effect/platform/HttpClient"
 import * as HttpClientError from "@effect/platform/HttpClientError"
 import * as HttpClientResponse from "@effect/platform/HttpClientResponse"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import * as Layer from "effect/Layer"
-import * as Random from "effect/Random"
+import type * as Duration from "#effect/Duration"
+import { withSeed, withShare } from "#effect/runtime"
 import type { Event } from "./Event.js"
 import { Recorder } from "./internal/poll/telemetry.js"
 import { stopwatch } from "./internal/time.js"
@@ -123,7 +123,7 @@ export const timeline = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect
       events.push(event)
       if (event._tag === "Attempt") attempts.push(millis() / 1000)
     }
-    return Effect.map(Effect.exit(Effect.provideService(effect, Recorder, record)), (exit) => ({
+    return Effect.map(Effect.exit(Recorder.provide(effect, record)), (exit) => ({
       exit,
       attempts,
       end: millis() / 1000,
@@ -139,10 +139,7 @@ export const withJitter =
   (jitter: Jitter): (<A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>) =>
   (effect) =>
     Effect.suspend(() =>
-      Effect.withRandom(
-        effect,
-        typeof jitter === "number" ? Random.make(jitter) : Random.fixed([jitter === "longest" ? 1 : 0])
-      )
+      typeof jitter === "number" ? withSeed(effect, jitter) : withShare(effect, jitter === "longest" ? 1 : 0)
     )
 
 /**

@@ -22,7 +22,11 @@ expectTypeOf(
     handle: Schema.NumberFromString
   })
 ).toEqualTypeOf<
-  Effect.Effect<Uint8Array, PollError<"no-quota" | "offline" | "gone", Status>, "Api" | "Db" | "Disk" | "Admin">
+  Effect.Effect<
+    Uint8Array,
+    Operation.OperationError<"no-quota" | "offline" | "gone", Status, number>,
+    "Api" | "Db" | "Disk" | "Admin"
+  >
 >()
 
 const last = Operation.run({ submit: () => start, probe: statusOf, until: (status) => status.state === "done" })

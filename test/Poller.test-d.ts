@@ -24,7 +24,7 @@ class Log extends Context.Tag("Log")<Log, { readonly log: 1 }>() {}
 declare const getJob: Effect.Effect<Job, DbError, Db>
 
 const probe = Probe.fromEffect(getJob, { isFatal: (error) => error.code === 404 })
-expectTypeOf(probe).toEqualTypeOf<Probe.Probe<Job, DbError, Db>>()
+expectTypeOf(probe).toEqualTypeOf<Probe.PipeableProbe<Job, DbError, Db>>()
 
 // A guard narrows the result, written out or inferred; the probe's error and requirement flow through.
 const narrowed = Poller.until(probe, (job) => job.state === "done")
@@ -62,16 +62,16 @@ expectTypeOf<Effect.Effect.Error<typeof fallback>["_tag"]>().toEqualTypeOf<"Reje
 
 // A probe that classifies its own failures gives their causes as its error.
 declare const classified: Effect.Effect<number, Retryable<"busy"> | Fatal<"gone">>
-expectTypeOf(Probe.fromEffect(classified)).toEqualTypeOf<Probe.Probe<number, "busy" | "gone">>()
+expectTypeOf(Probe.fromEffect(classified)).toEqualTypeOf<Probe.PipeableProbe<number, "busy" | "gone">>()
 declare const mixed: Effect.Effect<number, DbError | Fatal>
-expectTypeOf(Probe.fromEffect(() => mixed)).toEqualTypeOf<Probe.Probe<number, DbError>>()
+expectTypeOf(Probe.fromEffect(() => mixed)).toEqualTypeOf<Probe.PipeableProbe<number, DbError>>()
 const made = Probe.make(() =>
   Effect.mapBoth(getJob, {
     onSuccess: (value) => ({ value }),
     onFailure: (cause) => new Retryable({ message: "down", cause })
   })
 )
-expectTypeOf(made).toEqualTypeOf<Probe.Probe<Job, DbError, Db>>()
+expectTypeOf(made).toEqualTypeOf<Probe.PipeableProbe<Job, DbError, Db>>()
 
 const script = scriptedProbe([
   "queued",

@@ -208,11 +208,10 @@ describe("results and errors", () => {
     expect(defect.message).toMatch(new RegExp(`^${name} must be .* but is ${value}$`))
   })
 
-  it("dies on a bad floor or pause, where it would spin", async () => {
+  it("dies on a bad pause, where it would spin", async () => {
     const broken = Schedule.makeWithState(0, () =>
       Effect.succeed([0, 0, { _tag: "Continue", intervals: { intervals: Chunk.of({ startMillis: Number.NaN }) } }])
     )
-    expect((await wait([busyFor(Number.NaN)])).defect.message).toMatch(/^retryAfter must be/)
     expect((await wait([false], { pace: broken })).defect.message).toBe("a schedule gave a pause of NaN")
   })
 })

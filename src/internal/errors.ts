@@ -1,8 +1,18 @@
 /** How an attempt fails (`Retryable`, `Fatal`) and how a poll fails (`TimedOut`, `Rejected`, `Exhausted`, `Fatal`). */
-import type * as Cause from "effect/Cause"
 import * as Data from "effect/Data"
-import * as Duration from "effect/Duration"
 import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import type * as Cause from "#effect/Cause"
+import * as Duration from "#effect/Duration"
+import { loggable } from "./loggable.js"
+
+/** Marks this library's errors, for the compiler and at run time. A tag alone would not: anyone's error may be "Fatal". */
+const TypeId: unique symbol = Symbol.for("effect-poller/Error")
+
+/** What this library's errors have, and no other. */
+export interface Ours {
+  readonly [TypeId]: typeof TypeId
+}
 
 /** How much a poll has done. */
 export interface Stats {
@@ -18,7 +28,7 @@ export interface Report<A, E> extends Stats {
   /** One readable sentence. */
   readonly message: string
   readonly lastReading: Option.Option<A>
-  /** An attempt that ran out of time has a `TimeoutException` as its cause. */
+  /** An attempt that ran out of time has Effect's timeout error as its cause. */
   readonly lastFailure: Option.Option<Retryable<E | Cause.TimeoutException>>
 }
 
@@ -31,19 +41,29 @@ export interface Fault<E> {
   readonly safeToRepeat?: boolean | undefined
 }
 
+/** The report of a poll that gave up. */
+interface GaveUp<A, E> extends Report<A, E> {
+  /** The last failure's own error, if there was a failure. */
+  readonly cause?: E | Cause.TimeoutException | undefined
+}
+
 /** This attempt failed, and another may succeed. The poll backs off and asks again. */
 export class Retryable<E = never> extends Data.TaggedError("Retryable")<
   Fault<E> & {
-    /** The next attempt starts no sooner than this. */
+    /** The next attempt starts no sooner than this. It comes from a server, so a negative or NaN one is ignored. */
     readonly retryAfter?: Duration.DurationInput | undefined
     /** The refusal is meant for every client, so `Gate.limits` holds the other polls back too. */
     readonly throttled?: boolean | undefined
   }
-> {}
+> {
+  declare readonly [TypeId]: typeof TypeId
+}
 
-/** Trying again cannot mend this. A probe gives the `Fault`; the poll fills in the rest. */
-export class Fatal<E = never, A = never> extends Data.TaggedError("Fatal")<Fault<E> & Report<A, E>> {
-  constructor(fields: Fault<E> & Partial<Report<A, E>>) {
+/** Trying again cannot mend this. A probe gives the `Fault`; the poll fills in the rest. `Retried` is the error of earlier failures. */
+export class Fatal<E = never, A = never, Retried = E> extends Data.TaggedError("Fatal")<Fault<E> & Report<A, Retried>> {
+  declare readonly [TypeId]: typeof TypeId
+
+  constructor(fields: Fault<E> & Partial<Report<A, NoInfer<Retried>>>) {
     super({
       attempts: 0,
       retries: 0,
@@ -55,16 +75,59 @@ export class Fatal<E = never, A = never> extends Data.TaggedError("Fatal")<Fault
   }
 }
 
-/** The deadline passed, or the server asked for a wait that ends after it. */
-export class TimedOut<E = never, A = never> extends Data.TaggedError("TimedOut")<Report<A, E>> {}
+/** The deadline passed, the server asked for a wait that ends after it, or the readings stalled. */
+export class TimedOut<E = never, A = never> extends Data.TaggedError("TimedOut")<
+  GaveUp<A, E> & {
+    /** It was `stall` that ran out, and not the deadline. */
+    readonly stalled?: boolean | undefined
+  }
+> {
+  declare readonly [TypeId]: typeof TypeId
+}
 
 /** A reading met `failWhen`: the answer is that the work failed. */
-export class Rejected<E = never, A = never> extends Data.TaggedError("Rejected")<Report<A, E>> {}
+export class Rejected<E = never, A = never> extends Data.TaggedError("Rejected")<Report<A, E>> {
+  declare readonly [TypeId]: typeof TypeId
+}
 
 /** `maxAttempts` or `maxRetries` ran out, or a schedule ended. */
 export class Exhausted<E = never, A = never> extends Data.TaggedError("Exhausted")<
-  Report<A, E> & { readonly limit: "maxAttempts" | "maxRetries" | "pace" | "backoff" }
-> {}
+  GaveUp<A, E> & { readonly limit: "maxAttempts" | "maxRetries" | "pace" | "backoff" }
+> {
+  declare readonly [TypeId]: typeof TypeId
+}
 
-/** Every way in which a poll fails. `E` is the probe's own error, and `A` what it reads. */
-export type PollError<E = never, A = never> = TimedOut<E, A> | Rejected<E, A> | Exhausted<E, A> | Fatal<E, A>
+for (const { prototype } of [Retryable, Fatal, TimedOut, Rejected, Exhausted]) {
+  const toJSON = loggable(prototype.toJSON)
+  Object.defineProperties(prototype, { [TypeId]: { value: TypeId }, toJSON: { value: toJSON, writable: true } })
+}
+
+/**
+ * Every way in which a poll fails. `E` is the probe's own error, and `A` what it reads. Type guards narrow them to `F`,
+ * the errors that are fatal, and `Bad`, the readings that are rejected.
+ */
+export type PollError<E = never, A = never, F = E, Bad = A> =
+  TimedOut<E, A> | Rejected<E, Bad> | Exhausted<E, A> | Fatal<F, A, E>
+
+/** Tells one kind of this library's errors from any other value, even one with the same tag. */
+export type Guard<Kind> = <T>(value: T) => value is unknown extends T ? T & Kind : Extract<T, Kind>
+
+type AnyError = PollError<unknown, unknown> | Retryable<unknown>
+
+const guard =
+  <Kind extends AnyError>(...tags: ReadonlyArray<Kind["_tag"]>): Guard<Kind> =>
+  <T>(value: T): value is unknown extends T ? T & Kind : Extract<T, Kind> =>
+    Predicate.hasProperty(value, TypeId) && tags.some((tag) => Predicate.isTagged(value, tag))
+
+/** Whether a value is a `Retryable`. */
+export const isRetryable: Guard<Retryable<unknown>> = guard("Retryable")
+/** Whether a value is a `Fatal`. */
+export const isFatal: Guard<Fatal<unknown, unknown>> = guard("Fatal")
+/** Whether a value is a `TimedOut`. */
+export const isTimedOut: Guard<TimedOut<unknown, unknown>> = guard("TimedOut")
+/** Whether a value is a `Rejected`. */
+export const isRejected: Guard<Rejected<unknown, unknown>> = guard("Rejected")
+/** Whether a value is an `Exhausted`. */
+export const isExhausted: Guard<Exhausted<unknown, unknown>> = guard("Exhausted")
+/** Whether a value is one of the four ways in which a poll fails. */
+export const isPollError: Guard<PollError<unknown, unknown>> = guard("TimedOut", "Rejected", "Exhausted", "Fatal")

@@ -1,6 +1,6 @@
 /** What a poll tells its listener. Logs, metrics, spans and the terminal all come from these. */
-import type * as Cause from "effect/Cause"
-import type * as Duration from "effect/Duration"
+import type * as Cause from "#effect/Cause"
+import type * as Duration from "#effect/Duration"
 import type { Retryable, Stats } from "./errors.js"
 
 /** On every event. */

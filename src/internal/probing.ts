@@ -1,9 +1,10 @@
 /** What a probe is, what it is handed and what it gives. */
-import type * as Cause from "effect/Cause"
-import type * as Duration from "effect/Duration"
+
 import type * as Effect from "effect/Effect"
 import { type Pipeable, pipeArguments } from "effect/Pipeable"
-import type { Fatal, Retryable } from "./errors.js"
+import type * as Cause from "#effect/Cause"
+import type * as Duration from "#effect/Duration"
+import type { Fatal, Ours, Retryable } from "./errors.js"
 
 /** What one attempt saw. */
 export interface Reading<A> {
@@ -16,10 +17,15 @@ export interface Reading<A> {
   readonly backlog?: boolean | undefined
   /** How messages show this reading. The default is a short piece of the value as JSON. */
   readonly summary?: (() => string) | undefined
+  /**
+   * Marks a step on the way, such as a job's submit, and gives the pause after it. The reading is judged, but no
+   * listener, stream, pace or message sees it.
+   */
+  readonly interim?: Duration.DurationInput | undefined
 }
 
-/** How an attempt fails. `E` is the probe's own error. */
-export type Failure<E> = Retryable<E | Cause.TimeoutException> | Fatal<E>
+/** How an attempt fails. `E` is the probe's own error, and `F` the part of it that can be fatal. */
+export type Failure<E, F = E> = Retryable<E | Cause.TimeoutException> | Fatal<F>
 
 /** What the poll tells a probe about the attempt at hand. */
 export interface Attempt {
@@ -38,13 +44,16 @@ export interface Attempt {
   ) => Effect.Effect<A, E | Retryable<Cause.TimeoutException> | Fatal, R>
 }
 
-/** Reads an `A`, may fail with a cause `E`, and needs `R`. Make one with `fromEffect`, `make` or `HttpProbe`. */
-export interface Probe<A, E = never, R = never> {
-  readonly run: (attempt: Attempt) => Effect.Effect<Reading<A>, Failure<E>, R>
+/**
+ * Reads an `A`, may fail with a cause `E`, of which `F` can be fatal, and needs `R`. Make one with `fromEffect`, `make`
+ * or `HttpProbe`.
+ */
+export interface Probe<A, E = never, R = never, F = E> {
+  readonly run: (attempt: Attempt) => Effect.Effect<Reading<A>, Failure<E, F>, R>
 }
 
 /** A probe with a `pipe` method, as all of this library's have. */
-export interface PipeableProbe<A, E = never, R = never> extends Probe<A, E, R>, Pipeable {}
+export interface PipeableProbe<A, E = never, R = never, F = E> extends Probe<A, E, R, F>, Pipeable {}
 
 function pipe(this: unknown): unknown {
   // biome-ignore lint/complexity/noArguments: Effect's `pipeArguments` takes exactly this.
@@ -53,3 +62,26 @@ function pipe(this: unknown): unknown {
 
 /** Gives `run` a `pipe` method. */
 export const probeOf = <A, E, R>(run: Probe<A, E, R>["run"]): PipeableProbe<A, E, R> => ({ run, pipe })
+
+/** What an outcome means for the poll. */
+export interface Classification {
+  readonly meaning: "reading" | "retryable" | "fatal"
+  /** One short line, with no secret in it. */
+  readonly message: string
+  /** The next attempt starts no sooner than this many milliseconds from now. */
+  readonly retryAfter?: number | undefined
+  readonly throttled?: boolean | undefined
+  readonly safeToRepeat?: boolean | undefined
+}
+
+/** Says what a value or an error means, or gives `undefined` for one that it does not know. `now` is epoch milliseconds. */
+export type Classify = (
+  outcome: unknown,
+  facts: { readonly thrown: boolean; readonly now: number }
+) => Classification | undefined | Promise<Classification | undefined>
+
+/** The two errors with which an Effect says for itself what its failure means. */
+export type Classified = Ours & { readonly _tag: "Retryable" | "Fatal" }
+
+/** A probe's own error, given that of its Effect: a `Retryable` or a `Fatal` stands for its cause. */
+export type CauseOf<E> = E extends Classified & { readonly cause?: infer C } ? Exclude<C, undefined> : E

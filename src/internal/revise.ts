@@ -1,4 +1,4 @@
-import type * as Duration from "effect/Duration"
+import type * as Duration from "#effect/Duration"
 import { Fatal, Retryable } from "./errors.js"
 
 interface Changes {

@@ -1,5 +1,5 @@
-import * as Cause from "effect/Cause"
 import * as Inspectable from "effect/Inspectable"
+import * as Cause from "#effect/Cause"
 
 const unsafe = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu
 
@@ -18,9 +18,12 @@ export const snippet = (text: string, length = 200): string => {
 
 /** A short line for any value. `Redacted` parts stay hidden. */
 export const describe = (value: unknown): string => {
-  // `Effect.tryPromise` hides what was thrown behind "An unknown error occurred".
-  const shown = Cause.isUnknownException(value) ? value.error : value
+  const shown = Cause.thrownIn(value)
   return snippet(shown instanceof Error && shown.message !== "" ? shown.message : Inspectable.toStringUnknown(shown, 0))
 }
 
 export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`
+
+/** Not from Effect's `Random`: an id must not use up a test's seeded jitter, nor repeat with its seed. */
+export const randomHex = (bytes: number): string =>
+  Array.from(crypto.getRandomValues(new Uint8Array(bytes)), (byte) => byte.toString(16).padStart(2, "0")).join("")

@@ -1,19 +1,34 @@
+/** Durations, counts and waits that hold for any input: no zero by mistake, and no timer that is early or too long. */
 import type * as Clock from "effect/Clock"
-import * as Duration from "effect/Duration"
-import * as Effect from "effect/Effect"
-import type * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
+import * as Duration from "#effect/Duration"
+import * as Effect from "#effect/Effect"
+import { monotonicNanos } from "#effect/runtime"
+import { checkVersion } from "./effect/versionCheck.js"
 
 /** An Effect timer of 2^31 ms or more never wakes, and Node's fires at once. */
 export const longestTimer = 2 ** 31 - 1
 
-/** Throws on what `Duration.decode` would quietly turn into zero, because a zero pause is a hot loop. */
+/** What to set a timer to, for a wait of `millis`. Whoever sets it must look at the time again when it rings. */
+export const timerFor = (millis: number): number => Math.min(Math.max(0, Math.ceil(millis)), longestTimer)
+
+const isNegative = (part: unknown): boolean =>
+  typeof part === "string" ? part.trimStart().startsWith("-") : typeof part !== "object" && !(Number(part) >= 0)
+
+/** Undefined for what is negative, NaN or no duration. Effect would read some of those as zero. */
+export const millisOf = (input: Duration.DurationInput | undefined): number | undefined => {
+  if (input === undefined || typeof input === "number") return Number(input) >= 0 ? input : undefined
+  if ([input].flat().some(isNegative)) return undefined
+  return Option.getOrUndefined(
+    Option.filter(Option.map(Duration.decodeUnknown(input), Duration.toMillis), (millis) => millis >= 0)
+  )
+}
+
+/** Throws on a bad duration, because a pause of zero is a hot loop. */
 export const toMillis = (name: string, input: Duration.DurationInput): number => {
-  if (typeof input === "number" && input >= 0) return input
-  const signed = Duration.isDuration(input) ? [] : [input].flat()
-  const negative = signed.some((part) => (typeof part === "string" ? part.trimStart().startsWith("-") : !(part >= 0)))
-  const duration = negative ? Option.none() : Duration.decodeUnknown(input)
-  if (Option.isSome(duration)) return Duration.toMillis(duration.value)
+  checkVersion(name, input)
+  const millis = millisOf(input)
+  if (millis !== undefined) return millis
   throw new RangeError(`${name} must be a duration of zero or more, such as "5 seconds", but is ${String(input)}`)
 }
 
@@ -25,46 +40,30 @@ export const toCount = (name: string, value: number, least: number): number => {
 
 /** Milliseconds since this call, on the monotonic clock: a wall-clock jump changes nothing. */
 export const stopwatch = (clock: Clock.Clock): (() => number) => {
-  const origin = clock.unsafeCurrentTimeNanos()
-  return () => Number(clock.unsafeCurrentTimeNanos() - origin) / 1e6
+  const origin = monotonicNanos(clock)
+  return () => Number(monotonicNanos(clock) - origin) / 1e6
 }
 
 /** Never wakes early, however far away `time` is: a timer may fire a millisecond before it is due. */
-export const sleepUntil = (now: () => number, time: number): Effect.Effect<void> => {
-  const rest = (): Effect.Effect<void> => {
-    const left = time - now()
-    return left <= 0 ? Effect.void : Effect.flatMap(Effect.sleep(Math.min(Math.ceil(left), longestTimer)), rest)
-  }
+export const sleepUntil = (clock: Clock.Clock, now: () => number, time: number): Effect.Effect<void> => {
+  const rest = (): Effect.Effect<void> =>
+    now() >= time ? Effect.void : Effect.flatMap(clock.sleep(Duration.millis(timerFor(time - now()))), rest)
   return Effect.suspend(rest)
 }
 
-/** `Effect.timeout` at a point in time, however far away, and never early. */
-export const timeoutAt = <A, E, R>(
-  effect: Effect.Effect<A, E, R>,
+/** Waits for `news`, such as a latch or a fiber's end, but not past `time`. It may be waited for more than once. */
+export const awaitUntil = <A>(
+  news: Effect.Effect<A>,
   now: () => number,
   time: number
-): Effect.Effect<Option.Option<A>, E, R> =>
-  Effect.suspend(() => {
-    if (time === Infinity) return Effect.asSome(effect)
-    const left = Math.max(0, Math.ceil(time - now()))
-    const work = Effect.interruptible(effect)
-    const late = (): Effect.Effect<Option.Option<A>> => Effect.as(sleepUntil(now, time), Option.none())
-    if (left > longestTimer) return Effect.raceFirst(Effect.asSome(work), Effect.interruptible(late()))
-    return Effect.flatMap(Effect.timeoutOption(work, left), (some) =>
-      Option.isSome(some) ? Effect.succeed(some) : late()
-    )
-  })
-
-/** Interrupts a fiber, and waits for it to stop, but not past `time`. */
-export const stopBy = (
-  fiber: Fiber.RuntimeFiber<unknown, unknown>,
-  now: () => number,
-  time: number
-): Effect.Effect<void> =>
-  Effect.suspend(() => {
-    fiber.unsafeInterruptAsFork(fiber.id())
-    return Effect.asVoid(timeoutAt(fiber.await, now, time))
-  })
+): Effect.Effect<Option.Option<A>> =>
+  Effect.suspend(() =>
+    time === Infinity
+      ? Effect.asSome(news)
+      : Effect.flatMap(Effect.timeoutOption(Effect.interruptible(news), timerFor(time - now())), (heard) =>
+          Option.isNone(heard) && now() < time ? awaitUntil(news, now, time) : Effect.succeed(heard)
+        )
+  )
 
 /** As people say it: `250ms`, `4.5s`, `10m`, `1h 30m`. */
 export const formatMillis = (millis: number): string => {

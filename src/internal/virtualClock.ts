@@ -1,7 +1,7 @@
-import * as Clock from "effect/Clock"
+import type * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
-import * as Effect from "effect/Effect"
-import * as Scheduler from "effect/Scheduler"
+import * as Effect from "#effect/Effect"
+import { makeClock, onMicrotasks } from "#effect/runtime"
 
 interface Sleeper {
   readonly at: number
@@ -29,13 +29,10 @@ const virtualClock = (): Clock.Clock => {
     })
   }
   const nanos = (): bigint => BigInt(Math.round(now * 1000)) * 1000n
-  return {
-    [Clock.ClockTypeId]: Clock.ClockTypeId,
-    unsafeCurrentTimeMillis: () => now,
-    unsafeCurrentTimeNanos: nanos,
-    currentTimeMillis: Effect.sync(() => now),
-    currentTimeNanos: Effect.sync(nanos),
-    sleep: (duration) =>
+  return makeClock(
+    () => now,
+    nanos,
+    (duration) =>
       Effect.async((resume) => {
         const sleeper = { at: now + Duration.toMillis(duration), wake: () => resume(Effect.void) }
         if (sleeper.at < Infinity) sleepers.splice(sleepers.findLastIndex(({ at }) => at > sleeper.at) + 1, 0, sleeper)
@@ -45,11 +42,9 @@ const virtualClock = (): Clock.Clock => {
           if (index >= 0) sleepers.splice(index, 1)
         })
       })
-  }
+  )
 }
 
 /** Runs `effect` on a new virtual clock that starts at 0. Its fibers yield only to microtasks, so none is overtaken. */
 export const inVirtualTime = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
-  Effect.suspend(() =>
-    effect.pipe(Effect.withClock(virtualClock()), Effect.withScheduler(new Scheduler.MixedScheduler(Infinity)))
-  )
+  Effect.suspend(() => onMicrotasks(Effect.withClock(effect, virtualClock())))

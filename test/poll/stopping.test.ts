@@ -23,9 +23,10 @@ describe("in virtual time", () => {
 
   it("is not held past the deadline by a probe that ignores cancellation", async () => {
     const watch = Stream.runDrain(Poller.watch(Probe.fromEffect(stubborn(3600))))
-    for (const effect of [poll([stubborn(3600)]), watch, stopAt(1, poll([stubborn(3600)]))]) {
+    for (const effect of [poll([stubborn(3600)]), watch, stopAt(598, poll([stubborn(3600)]))]) {
       expect(await play(effect)).toMatchObject({ attempts: [0], end: 600 })
     }
+    expect(await play(stopAt(1, poll([stubborn(3600)])))).toMatchObject({ attempts: [0], end: 6 })
   })
 
   it("starts no attempt while such a probe still runs", async () => {

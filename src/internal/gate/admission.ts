@@ -4,8 +4,9 @@
  * Only the first in line sleeps, in its own fiber, so there is nothing to clean up.
  */
 import type * as Clock from "effect/Clock"
-import * as Effect from "effect/Effect"
-import { stopwatch, timeoutAt } from "../time.js"
+import * as Effect from "#effect/Effect"
+import { closeLatch, openLatch } from "#effect/runtime"
+import { awaitUntil, stopwatch } from "../time.js"
 import type { MakeRule, Rule } from "./limitRules.js"
 import { Line } from "./waitingLine.js"
 
@@ -25,7 +26,7 @@ class Lane {
 
   /** The first in line asks the rules again. It does so later, in its own fiber. */
   wake(): void {
-    this.line.first?.value.unsafeOpen()
+    if (this.line.first) openLatch(this.line.first.value)
   }
 
   /** Must be called, and its result run, with interruption off: `restore` turns it on where that is safe. */
@@ -44,9 +45,9 @@ class Lane {
         leave()
         return this.start(restore(request), now)
       }
-      turn.unsafeClose()
+      closeLatch(turn)
       const wait: Effect.Effect<unknown> =
-        time === Infinity ? turn.await : Effect.withClock(timeoutAt(turn.await, this.now, time), this.clock)
+        time === Infinity ? turn.await : Effect.withClock(awaitUntil(turn.await, this.now, time), this.clock)
       return Effect.matchCauseEffect(restore(wait), {
         onSuccess: ask,
         onFailure: (cause) => {

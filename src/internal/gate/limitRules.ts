@@ -1,9 +1,9 @@
-import * as Cause from "effect/Cause"
-import type * as Duration from "effect/Duration"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
-import { Fatal, Retryable } from "../errors.js"
-import { toCount, toMillis } from "../time.js"
+import * as Cause from "#effect/Cause"
+import type * as Duration from "#effect/Duration"
+import { isFatal, isRetryable } from "../errors.js"
+import { millisOf, toCount, toMillis } from "../time.js"
 
 /** A token bucket: at most `burst + limit × t / per` requests start in any time `t`. */
 export interface RateOptions {
@@ -112,11 +112,11 @@ export const breaker = (options: BreakerOptions): MakeRule => {
           if (openings !== openingsBefore) return
           onTrial = false
           const error = errorOf(exit)
-          if (error instanceof Retryable) {
+          if (isRetryable(error)) {
             failures++
             failedAt = now
             if (tripped()) openings++
-          } else if (Exit.isSuccess(exit) || error instanceof Fatal) failures = 0
+          } else if (Exit.isSuccess(exit) || isFatal(error)) failures = 0
         }
       },
       forgetAt: () => (failures === 0 ? 0 : failedAt + rest + failureMemory),
@@ -136,8 +136,8 @@ export const coolDown: MakeRule = () => {
   let gap = 0
   const end: OnEnd = (exit, now) => {
     const error = errorOf(exit)
-    if (!(error instanceof Retryable && error.throttled) || error.retryAfter === undefined) return
-    const until = now + toMillis("retryAfter", error.retryAfter)
+    if (!(isRetryable(error) && error.throttled)) return
+    const until = now + (millisOf(error.retryAfter) ?? 0)
     if (until <= Math.max(next, now)) return
     next = until
     cooling = true

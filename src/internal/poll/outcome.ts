@@ -1,6 +1,6 @@
-import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
+import * as Cause from "#effect/Cause"
 import type { PollError } from "../errors.js"
 import type * as Event from "../events.js"
 

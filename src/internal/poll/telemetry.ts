@@ -1,35 +1,26 @@
 /** Turns a poll's events into Effect's spans, metrics and debug logs. None of them holds more than a safe sentence. */
 import type * as Clock from "effect/Clock"
-import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as FiberRef from "effect/FiberRef"
-import * as LogLevel from "effect/LogLevel"
-import * as Metric from "effect/Metric"
-import * as MetricBoundaries from "effect/MetricBoundaries"
-import * as MetricLabel from "effect/MetricLabel"
 import type * as Tracer from "effect/Tracer"
+import { counter, currentLabels, histogram, type Labels, logsDebug, makeSpan, withLabel } from "#effect/observability"
+import { type Ambient, ambient, spanNanos } from "#effect/runtime"
 import type { Event } from "../events.js"
 import { formatMillis } from "../time.js"
-
-const counter = (name: string, description: string): Metric.Metric.Counter<number> =>
-  Metric.counter(name, { description, incremental: true })
 
 const started = counter("poller_polls_started_total", "Polls started")
 const ended = counter("poller_polls_ended_total", "Polls ended, by outcome")
 const attempts = counter("poller_attempts_total", "Attempts started")
 const failures = counter("poller_failures_total", "Attempts that failed and could be retried")
-const latency = Metric.histogram(
+const latency = histogram(
   "poller_attempt_seconds",
-  MetricBoundaries.exponential({ start: 0.005, factor: 4, count: 8 }),
-  "How long attempts took"
+  "How long attempts took",
+  [0.005, 0.02, 0.08, 0.32, 1.28, 5.12, 20.48]
 )
 
 /** Hears every poll under it, for timelines and plans. */
-export class Recorder extends Context.Reference<Recorder>()("effect-poller/Recorder", {
-  defaultValue: (): ((event: Event) => void) | undefined => undefined
-}) {}
+export const Recorder: Ambient<(event: Event) => void> = ambient("effect-poller/Recorder")
 
 const sentence = (event: Event): string => {
   switch (event._tag) {
@@ -54,20 +45,20 @@ export class Telemetry {
     private readonly clock: Clock.Clock,
     private readonly name: string | undefined,
     private readonly poll: Tracer.Span,
-    private readonly labels: ReadonlyArray<MetricLabel.MetricLabel>,
+    private readonly labels: Labels,
     private readonly logs: boolean,
     private readonly record: ((event: Event) => void) | undefined
   ) {}
 
   static readonly open = Effect.fnUntraced(function* (clock: Clock.Clock, id: string, name: string | undefined) {
-    const attributes = { "poller.id": id, ...(name !== undefined && { "poller.name": name }) }
-    const span = yield* Effect.makeSpan("poller.poll", { attributes, captureStackTrace: false })
+    const span = yield* makeSpan("poller.poll")
+    span.attribute("poller.id", id)
+    if (name !== undefined) span.attribute("poller.name", name)
     // Effect builds an id letter by letter. Reading it makes V8 join the pieces, which frees a kilobyte for each poll.
     for (const pieces of [span.traceId, span.spanId]) Number(pieces)
-    const labels = yield* FiberRef.get(FiberRef.currentMetricLabels)
-    const logs = LogLevel.lessThanEqual(yield* FiberRef.get(FiberRef.currentMinimumLogLevel), LogLevel.Debug)
-    started.unsafeUpdate(1, labels)
-    return new Telemetry(clock, name, span, labels, logs, yield* Recorder)
+    const labels = yield* currentLabels
+    started(labels, 1)
+    return new Telemetry(clock, name, span, labels, yield* logsDebug, yield* Recorder.get)
   })
 
   /** The parent of the requests' spans. */
@@ -86,14 +77,11 @@ export class Telemetry {
         })
       : Effect.void
     if (event._tag !== "Attempt") return log
-    return Effect.flatMap(
-      Effect.makeSpan("poller.attempt", { parent: this.poll, captureStackTrace: false }),
-      (span) => {
-        span.attribute("poller.attempt", event.attempts)
-        this.attempt = span
-        return log
-      }
-    )
+    return Effect.flatMap(makeSpan("poller.attempt", this.poll), (span) => {
+      span.attribute("poller.attempt", event.attempts)
+      this.attempt = span
+      return log
+    })
   }
 
   private measure(event: Event): void {
@@ -101,20 +89,20 @@ export class Telemetry {
     const failed = event._tag === "Failure" || (event._tag === "End" && event.outcome !== "done")
     const exit = failed ? Exit.fail(sentence(event)) : Exit.void
     if (this.attempt !== undefined) {
-      latency.unsafeUpdate((elapsed - this.attemptAt) / 1000, this.labels)
-      this.attempt.end(this.clock.unsafeCurrentTimeNanos(), exit)
+      latency(this.labels, (elapsed - this.attemptAt) / 1000)
+      this.attempt.end(spanNanos(this.clock), exit)
       this.attempt = undefined
     }
     if (event._tag === "Attempt") {
       this.attemptAt = elapsed
-      attempts.unsafeUpdate(1, this.labels)
+      attempts(this.labels, 1)
     } else if (event._tag === "Failure") {
-      failures.unsafeUpdate(1, this.labels)
+      failures(this.labels, 1)
     } else if (event._tag === "End") {
-      ended.unsafeUpdate(1, [...this.labels, MetricLabel.make("outcome", event.outcome)])
+      ended(withLabel(this.labels, "outcome", event.outcome), 1)
       this.poll.attribute("poller.outcome", event.outcome)
       this.poll.attribute("poller.attempts", event.attempts)
-      this.poll.end(this.clock.unsafeCurrentTimeNanos(), exit)
+      this.poll.end(spanNanos(this.clock), exit)
     }
   }
 }

@@ -1,173 +1,141 @@
-/** The steps of the one loop: wait, attempt, acknowledge. `Poller` decides when to stop, and bounds it by the deadline. */
-import * as Duration from "effect/Duration"
-import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
-import * as Option from "effect/Option"
-import { Exhausted, type Fatal, Retryable, TimedOut } from "../errors.js"
-import type * as Event from "../events.js"
+/**
+ * The one loop. A turn acknowledges what the last one saw, saves, sleeps, passes the gate, probes and reports.
+ *
+ * - An observation is acknowledged only by the next turn, so a crash or a slow consumer repeats it but never loses it.
+ * - No attempt starts at or after the deadline, before the server's floor, or while another runs.
+ * - A turn does not end at the deadline by itself: with no time left it waits, and `Poller.ts` ends it.
+ */
+import * as Duration from "#effect/Duration"
+import * as Effect from "#effect/Effect"
+import type { PollError } from "../errors.js"
+import type { Failure as Failed, Reading as Read } from "../events.js"
 import type { Failure, Probe, Reading } from "../probing.js"
-import { plural } from "../text.js"
 import { formatMillis, sleepUntil, toMillis } from "../time.js"
-import { nextAttempt } from "./attempt.js"
-import { next } from "./nextStart.js"
-import type { Retry, Settings } from "./options.js"
-import { Journal } from "./reports.js"
-import { restore, toCheckpoint } from "./state.js"
-import { Stepper } from "./step.js"
-import { Telemetry } from "./telemetry.js"
-import { Wake } from "./wake.js"
+import { attemptOf } from "./attempt.js"
+import { nextStart } from "./nextStart.js"
+import { emit, type Poll } from "./poll.js"
+import { eventOf, exhausted, fatal, rejected, timedOut } from "./reports.js"
+import {
+  acknowledge,
+  afterFailure,
+  afterReading,
+  afterStart,
+  type Observation,
+  toCheckpoint,
+  withDue
+} from "./state.js"
 
-/** How the loop itself can end a poll. */
-export type Stop<E, A> = TimedOut<E, A> | Exhausted<E, A> | Fatal<E, A>
+type Turning<X, A, E, R> = Effect.Effect<X, PollError<E, A>, R>
 
-/** Attempts with no pause between them give way to timers and signals this often. */
+/** Gives the reading that was done, if the last one was. Otherwise it leaves a new observation pending. */
+export const turn = <A, E, R>(poll: Poll<A, E, R>, probe: Probe<A, E, R>): Turning<Reading<A> | undefined, A, E, R> => {
+  const last = poll.state.pending
+  const [state, judgement] = acknowledge(poll.state, poll.settings)
+  poll.state = state
+  if (judgement === "done" && last?._tag === "Reading") return Effect.succeed(last.reading)
+  if (judgement === "rejected") return Effect.fail(rejected(poll))
+  if (judgement === "stalled") {
+    const what = `Timed out, as nothing changed for ${formatMillis(poll.settings.stall?.after ?? 0)},`
+    return Effect.fail(timedOut(poll, what, true))
+  }
+  if (poll.now() >= poll.deadline) return Effect.never
+  const planned = last ? Effect.flatMap(pauseAfter(poll, last), (pause) => plan(poll, pause)) : save(poll)
+  return Effect.flatMap(
+    Effect.flatMap(planned, () => sleep(poll)),
+    () => attempt(poll, probe)
+  )
+}
+
+const pauseAfter = <A, E, R>(poll: Poll<A, E, R>, last: Observation<A, E>): Turning<number, A, E, R> => {
+  const { pauses, state, now } = poll
+  const checked = (name: "pace" | "backoff") => (pause: number | undefined) => {
+    if (Number.isNaN(pause)) throw new RangeError("a schedule gave a pause of NaN")
+    return pause === undefined ? Effect.fail(exhausted(poll, name)) : Effect.succeed(Math.max(0, pause))
+  }
+  if (last._tag === "Failure") {
+    return state.failures > poll.settings.maxRetries
+      ? Effect.fail(exhausted(poll, "maxRetries"))
+      : Effect.flatMap(pauses.afterFailure(last.error, state, now()), checked("backoff"))
+  }
+  const { value, interim, backlog } = last.reading
+  if (interim !== undefined || backlog) return Effect.succeed(toMillis("interim", interim ?? 0))
+  return Effect.flatMap(pauses.afterReading(value, state, now()), checked("pace"))
+}
+
+const plan = <A, E, R>(poll: Poll<A, E, R>, pause: number): Turning<void, A, E, R> => {
+  poll.state = withDue(poll.state, poll.now() + pause)
+  return poll.state.attempts >= poll.settings.maxAttempts ? Effect.fail(exhausted(poll, "maxAttempts")) : save(poll)
+}
+
+const save = <A, E, R>(poll: Poll<A, E, R>): Turning<void, A, E, R> => {
+  const saved = poll.settings.store?.save(toCheckpoint(poll.state, poll.now(), false))
+  return saved ? Effect.mapError(saved, (error) => fatal(poll, error)) : Effect.void
+}
+
+/** Attempts with no pause between them give way to timers and signals this often, in milliseconds. */
 const longestRush = 20
 
-export class Loop<A, E, R> extends Journal<A, E, R> {
-  private readonly pace = new Stepper(this.settings.pace)
-  private readonly backoff = new Stepper(this.settings.backoff)
-  private wake: Wake | undefined
-  private restedAt = 0
-
-  /** Starts a poll, or resumes the one in the store. Whoever opens a loop must `close` it. */
-  static readonly open = Effect.fnUntraced(function* <A, E, R>(settings: Settings<A, E, R>) {
-    const { store } = settings
-    const clock = yield* Effect.clock
-    const saved = store && Option.getOrUndefined(yield* Effect.interruptible(store.load))
-    const progress = restore(saved, clock.unsafeCurrentTimeMillis(), settings.timeout, settings.delay)
-    if (store) yield* Effect.interruptible(store.save(toCheckpoint(progress, progress.offset, false)))
-    const telemetry = yield* Telemetry.open(clock, progress.id, settings.name)
-    const loop = new Loop(settings, progress, clock, telemetry, yield* Effect.context<R>())
-    // A schedule's state does not survive JSON, so the backoff is brought to where it was.
-    for (let failure = 0; failure < Math.min(progress.failures, 1000); failure++) {
-      yield* loop.backoff.next(new Retryable({ message: "a failure before the restart" }), progress, loop.now())
-    }
-    if (settings.wake) loop.wake = yield* Wake.listen(settings.wake, loop.now)
-    return loop
+const sleep = <A, E, R>(poll: Poll<A, E, R>): Turning<void, A, E, R> => {
+  const { state, deadline, wake } = poll
+  const now = poll.now()
+  const waiting = poll.settings.kind === "wait"
+  if (now >= deadline) return Effect.never
+  if (waiting && state.floor >= deadline) {
+    const wait = `a wait of ${formatMillis(state.floor - now)} (Retry-After or a quota)`
+    return Effect.fail(timedOut(poll, `Timed out early, as ${wait} ends past the deadline,`))
+  }
+  const next = nextStart(state, now, waiting)
+  if (next.at <= now) {
+    if (now - poll.restedAt < longestRush) return Effect.void
+    poll.restedAt = now
+    return Effect.sleep(0)
+  }
+  const duration = Duration.millis(Math.round(next.at - now))
+  const told = emit(poll, eventOf(poll, "Sleep", { reason: next.reason, duration }))
+  return Effect.flatMap(Effect.zipRight(told, wake?.hasten(next) ?? Effect.succeed(next.at)), (time) => {
+    poll.restedAt = time
+    return time < deadline ? sleepUntil(poll.clock, poll.now, time) : Effect.never
   })
+}
 
-  /** Waits for its turn, then runs the probe once. With no time left for it, this waits for the deadline to end it. */
-  attempt<X, R2>(
-    probe: Probe<X, E, R2>
-  ): Effect.Effect<Either.Either<Reading<X>, Event.Failure<E>>, Stop<E, A>, R | R2> {
-    return Effect.flatMap(
-      Effect.suspend(() => this.wait()),
-      () => {
-        const number = this.progress.attempts + 1
-        // An attempt begins with its first request, or else with its end.
-        const begin = (): Effect.Effect<void> => (this.progress.attempts === number ? Effect.void : this.begin())
-        return Effect.matchEffect(probe.run(nextAttempt(this, begin)), {
-          onSuccess: (reading) => Effect.map(begin(), () => Either.right(this.succeeded(reading))),
-          onFailure: (error) => Effect.flatMap(begin(), () => Effect.map(this.failed(error), Either.left))
-        })
-      }
-    )
+const attempt = <A, E, R>(poll: Poll<A, E, R>, probe: Probe<A, E, R>): Turning<undefined, A, E, R> => {
+  const number = poll.state.attempts + 1
+  // An attempt starts when its first request has passed the gate, or else when it ends.
+  const start = (): Effect.Effect<void> => {
+    if (poll.state.attempts === number) return Effect.void
+    poll.wake?.forget()
+    poll.state = afterStart(poll.state, poll.now())
+    const event = eventOf(poll, "Attempt", {})
+    return poll.settings.onEvent
+      ? Effect.mapInputContext(emit(poll, event), () => poll.context)
+      : poll.telemetry.hear(event)
   }
+  return Effect.matchEffect(probe.run(attemptOf(poll, start)), {
+    onSuccess: (reading) => Effect.flatMap(start(), () => read(poll, reading)),
+    onFailure: (error) => Effect.flatMap(start(), () => failed(poll, error))
+  })
+}
 
-  /** Attempts, with backoff between failures, until there is a reading. */
-  read<X, R2>(probe: Probe<X, E, R2>): Effect.Effect<Reading<X>, Stop<E, A>, R | R2> {
-    return Effect.flatMap(this.attempt(probe), (outcome) =>
-      Either.isRight(outcome)
-        ? Effect.succeed(outcome.right)
-        : Effect.flatMap(this.backOff(outcome.left.error), () => this.read(probe))
-    )
-  }
+const read = <A, E, R>(poll: Poll<A, E, R>, reading: Reading<A>): Turning<undefined, A, E, R> => {
+  poll.state = afterReading(poll.state, reading, poll.now())
+  return report(poll)
+}
 
-  /** Acknowledges a reading: only now does its cursor count, so nothing is lost to a crash or a slow consumer. */
-  pause(reading: Reading<A>): Effect.Effect<void, Stop<E, A>, R> {
-    this.progress.cursor = reading.cursor ?? this.progress.cursor
-    return reading.backlog ? this.plan(0) : this.follow("pace", this.pace, reading.value)
-  }
+const failed = <A, E, R>(poll: Poll<A, E, R>, error: Failure<E>): Turning<undefined, A, E, R> => {
+  if (error._tag === "Fatal") return Effect.fail(fatal(poll, error))
+  poll.state = afterFailure(poll.state, error, poll.now())
+  return report(poll)
+}
 
-  /** Acknowledges a failure. */
-  backOff(error: Retry<E>): Effect.Effect<void, Stop<E, A>, R> {
-    const { failures } = this.progress
-    return failures > this.settings.maxRetries
-      ? this.exhausted("maxRetries", `Gave up on ${plural(failures, "failure")} in a row`)
-      : this.follow("backoff", this.backoff, error)
-  }
+const report = <A, E, R>(poll: Poll<A, E, R>): Turning<undefined, A, E, R> => {
+  const event = pendingEvent(poll)
+  return Effect.as(event ? emit(poll, event) : Effect.void, undefined)
+}
 
-  /** Sets the next attempt `pause` from now, and saves. */
-  plan(pause: number): Effect.Effect<void, Stop<E, A>> {
-    const { maxAttempts, store } = this.settings
-    this.progress.due = this.now() + pause
-    if (this.progress.attempts >= maxAttempts) return this.exhausted("maxAttempts", "Ran out of attempts")
-    return store ? Effect.mapError(this.save(false), (error) => this.fatal(error)) : Effect.void
-  }
-
-  /** An interrupted poll keeps its checkpoint as it is, to be resumed. */
-  close(outcome: Event.Outcome): Effect.Effect<void, never, R> {
-    return Effect.gen(this, function* () {
-      const { store, waiting } = this.settings
-      if (this.wake) yield* this.wake.close(this.progress.deadline)
-      if (store && outcome !== "interrupted") {
-        const finished = waiting && (outcome === "done" || outcome === "rejected")
-        yield* Effect.catchAll(finished ? store.clear : this.save(true), (error) => Effect.logWarning(error.message))
-      }
-      yield* this.emit(this.event("End", { outcome }))
-    })
-  }
-
-  private wait(): Effect.Effect<void, TimedOut<E, A>, R> {
-    const { deadline, floor } = this.progress
-    const { waiting } = this.settings
-    const now = this.now()
-    if (now >= deadline) return Effect.never
-    if (waiting && floor >= deadline) {
-      const what = `Timed out early, as a wait of ${formatMillis(floor - now)} (Retry-After or a quota) ends past the deadline,`
-      return Effect.fail(new TimedOut(this.report(what)))
-    }
-    const planned = next(this.progress, now, waiting)
-    if (planned.at <= now) {
-      if (now - this.restedAt < longestRush) return Effect.void
-      this.restedAt = now
-      return Effect.sleep(0)
-    }
-    const duration = Duration.millis(Math.round(planned.at - now))
-    const told = this.emit(this.event("Sleep", { reason: planned.reason, duration }))
-    return Effect.flatMap(Effect.zipRight(told, this.wake?.hasten(planned) ?? Effect.succeed(planned.at)), (time) => {
-      this.restedAt = time
-      return time < deadline ? sleepUntil(this.now, time) : Effect.never
-    })
-  }
-
-  protected override begin(): Effect.Effect<void> {
-    this.wake?.forget()
-    return super.begin()
-  }
-
-  private succeeded<X>(reading: Reading<X>): Reading<X> {
-    this.progress.failures = 0
-    this.backoff.reset()
-    this.raiseFloor(reading.retryAfter)
-    return reading
-  }
-
-  private failed(error: Failure<E>): Effect.Effect<Event.Failure<E>, Fatal<E, A>, R> {
-    if (error._tag === "Fatal") return Effect.fail(this.fatal(error))
-    this.progress.retries++
-    this.progress.failures++
-    this.lastFailure = error
-    this.raiseFloor(error.retryAfter)
-    const event = this.event("Failure", { error })
-    return Effect.as(this.emit(event), event)
-  }
-
-  private raiseFloor(retryAfter: Duration.DurationInput | undefined): void {
-    if (retryAfter !== undefined) this.progress.floor = this.now() + toMillis("retryAfter", retryAfter)
-  }
-
-  private follow<In>(
-    name: "pace" | "backoff",
-    schedule: Stepper<In, R>,
-    input: In
-  ): Effect.Effect<void, Stop<E, A>, R> {
-    return Effect.flatMap(schedule.next(input, this.progress, this.now()), (pause) =>
-      pause === undefined ? this.exhausted(name, `The ${name} schedule ended`) : this.plan(pause)
-    )
-  }
-
-  private exhausted(limit: Exhausted["limit"], what: string): Effect.Effect<never, Exhausted<E, A>> {
-    return Effect.fail(new Exhausted({ ...this.report(what), limit }))
-  }
+/** The pending observation as listeners and streams get it. They get no interim reading. */
+export const pendingEvent = <A, E, R>(poll: Poll<A, E, R>): Read<A> | Failed<E> | undefined => {
+  const { pending } = poll.state
+  if (pending?._tag === "Failure") return eventOf(poll, "Failure", { error: pending.error })
+  if (pending === undefined || pending.reading.interim !== undefined) return undefined
+  return eventOf(poll, "Reading", { value: pending.reading.value })
 }

@@ -1,10 +1,11 @@
-import * as Effect from "effect/Effect"
-import type * as Fiber from "effect/Fiber"
-import * as Stream from "effect/Stream"
-import * as Schedule from "../../Schedule.js"
+import * as Effect from "#effect/Effect"
+import { closeLatch } from "#effect/runtime"
+import * as Stream from "#effect/Stream"
+import { inBackground, stopBy, type Work } from "../fibers.js"
+import { backoff } from "../pacing/backoff.js"
 import { describe } from "../text.js"
-import { stopBy, timeoutAt } from "../time.js"
-import type { Next } from "./nextStart.js"
+import { awaitUntil } from "../time.js"
+import type { NextStart } from "./nextStart.js"
 
 /** After a push the poll waits this long for the rest of a burst, and at its end this long for the source to close. */
 const settle = 100
@@ -13,7 +14,7 @@ const settle = 100
 export class Wake {
   private constructor(
     private readonly pushed: Effect.Latch,
-    private readonly fiber: Fiber.RuntimeFiber<unknown, unknown>,
+    private readonly listening: Work<unknown, unknown>,
     private readonly now: () => number
   ) {}
 
@@ -23,29 +24,28 @@ export class Wake {
       Stream.tapError((error) =>
         Effect.logDebug(`the push source failed, and will be tried again: ${describe(error)}`)
       ),
-      Stream.retry(Schedule.backoff()),
-      Stream.runForEachChunk((chunk) => (chunk.length > 0 ? pushed.open : Effect.void)),
+      Stream.retry(backoff()),
+      Stream.runForEach(() => pushed.open),
       Effect.catchAllDefect((defect) =>
         Effect.logWarning(`the push source broke; polling goes on: ${describe(defect)}`)
       ),
-      Effect.interruptible,
-      Effect.forkDaemon,
-      Effect.map((fiber) => new Wake(pushed, fiber, now))
+      inBackground,
+      Effect.map((listening) => new Wake(pushed, listening, now))
     )
   }
 
   /** Called before the probe looks, so a push during the probe is kept for the next pause. */
   forget(): void {
-    this.pushed.unsafeClose()
+    closeLatch(this.pushed)
   }
 
   /** Waits for a push or for the planned time, and gives the time of the next attempt. */
-  hasten({ at, earliest }: Next): Effect.Effect<number> {
+  hasten({ at, earliest }: NextStart): Effect.Effect<number> {
     const { now } = this
-    return Effect.map(timeoutAt(this.pushed.await, now, at), () => Math.min(at, Math.max(earliest, now() + settle)))
+    return Effect.map(awaitUntil(this.pushed.await, now, at), () => Math.min(at, Math.max(earliest, now() + settle)))
   }
 
   close(deadline: number): Effect.Effect<void> {
-    return stopBy(this.fiber, this.now, Math.min(deadline, this.now() + settle))
+    return stopBy(this.listening, this.now, Math.min(deadline, this.now() + settle))
   }
 }

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Option from "effect/Option"
 import * as HttpJob from "../../HttpJob.js"
-import { verdict } from "../condition.js"
+import { holds } from "../condition.js"
 import type * as Http from "../http/Answer.js"
 import { run } from "./crossings.js"
 import { type Options, toOptions } from "./plainOptions.js"
@@ -56,8 +56,8 @@ const shown = (status: HttpJob.Status): Answer => plain(status.answer)
 const rule = <A>(read: ((answer: Answer) => A) | undefined): ((answer: Http.Answer) => A) | undefined =>
   read && ((answer) => read(plain(answer)))
 
-const condition = (holds: HttpRequest["until"]): HttpJob.Options["until"] =>
-  rule(holds && ((answer) => verdict(holds(answer))))
+const condition = (test: HttpRequest["until"]): HttpJob.Options["until"] =>
+  rule(test && ((answer) => holds(test(answer))))
 
 /**
  * Submits a job with `fetch`, by POST unless told otherwise, and resolves with its result. It follows a status monitor,

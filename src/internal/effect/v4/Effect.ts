@@ -1,0 +1,21 @@
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+
+export * from "effect/Effect"
+export {
+  andThen as zipRight,
+  callback as async,
+  catch as catchAll,
+  catchCause as catchAllCause,
+  catchDefect as catchAllDefect,
+  forkChild as fork,
+  forkDetach as forkDaemon,
+  fromResult as fromEither,
+  result as either,
+  updateContext as mapInputContext
+} from "effect/Effect"
+export { type Latch, makeUnsafe as unsafeMakeLatch } from "effect/Latch"
+export { makeUnsafe as unsafeMakeSemaphore } from "effect/Semaphore"
+
+export const withClock = <A, E, R>(effect: Effect.Effect<A, E, R>, clock: Clock.Clock): Effect.Effect<A, E, R> =>
+  Effect.provideService(effect, Clock.Clock, clock)

@@ -1,0 +1,2 @@
+export * from "effect/Predicate"
+export { isObject as isRecord } from "effect/Predicate"

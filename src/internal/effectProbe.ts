@@ -1,0 +1,94 @@
+/** Makes a probe of any Effect, and decides what its errors mean. */
+import * as Clock from "effect/Clock"
+import * as Predicate from "effect/Predicate"
+import * as Cause from "#effect/Cause"
+import * as Effect from "#effect/Effect"
+import { checkVersion } from "./effect/versionCheck.js"
+import { Fatal, isFatal, isRetryable, Retryable } from "./errors.js"
+import {
+  type Attempt,
+  type Classification,
+  type Classify,
+  type Failure,
+  type PipeableProbe,
+  type Probe,
+  probeOf,
+  type Reading
+} from "./probing.js"
+import { describe } from "./text.js"
+
+/** How to tell an Effect's errors apart. Those that neither option picks are retried. */
+export interface Classifying<E> {
+  /** Picks the errors that end the poll at once, with `Fatal`. */
+  readonly isFatal?: ((error: E) => boolean) | undefined
+  /** Reads statuses and server hints in the values and errors of a client, as `HttpProbe.classify` does. */
+  readonly classify?: Classify | undefined
+}
+
+/** Each attempt is one request: it passes the gate, and runs under the attempt's timeout. */
+export const oneRequest = <A, E, R>(
+  read: (attempt: Attempt) => Effect.Effect<Reading<A>, Failure<E>, R>
+): PipeableProbe<A, E, R> => probeOf((attempt) => attempt.request(Effect.suspend(() => read(attempt))))
+
+const ask = (classify: Classify, outcome: unknown, thrown: boolean): Effect.Effect<Classification | undefined> =>
+  Effect.flatMap(Clock.currentTimeMillis, (now) => {
+    const said = classify(outcome, { thrown, now })
+    return said instanceof Promise ? Effect.promise(() => said) : Effect.succeed(said)
+  })
+
+const failureOf = (cause: unknown, fatal: boolean, said: Classification | undefined): Failure<unknown> => {
+  const fault = { message: said?.message ?? describe(cause), cause, ...(said && { safeToRepeat: said.safeToRepeat }) }
+  if (fatal || said?.meaning === "fatal") return new Fatal(fault)
+  return new Retryable({ ...fault, ...(said && { retryAfter: said.retryAfter, throttled: said.throttled }) })
+}
+
+/** What one run of an Effect comes to. */
+export const readEffect = <A, R>(
+  effect: Effect.Effect<A, unknown, R>,
+  { isFatal: picks, classify }: Classifying<unknown>
+): Effect.Effect<Reading<A>, Failure<unknown>, R> =>
+  Effect.matchEffect(effect, {
+    onSuccess: (value) =>
+      classify === undefined
+        ? Effect.succeed({ value })
+        : Effect.flatMap(ask(classify, value, false), (said) =>
+            said === undefined || said.meaning === "reading"
+              ? Effect.succeed({ value, retryAfter: said?.retryAfter })
+              : Effect.fail(failureOf(undefined, false, said))
+          ),
+    onFailure: (error) => {
+      if (isRetryable(error)) return Effect.fail(error)
+      if (isFatal(error))
+        return Effect.fail(new Fatal({ message: error.message, cause: error.cause, safeToRepeat: error.safeToRepeat }))
+      const said = classify ? ask(classify, Cause.thrownIn(error), true) : Effect.succeed(undefined)
+      return Effect.flatMap(said, (said) => Effect.fail(failureOf(error, picks?.(error) ?? false, said)))
+    }
+  })
+
+type Lazy<A, R> = Effect.Effect<A, unknown, R> | ((attempt: Attempt) => Effect.Effect<A, unknown, R>)
+
+export const effectProbe = <A, R>(
+  effect: Lazy<A, R>,
+  options: Classifying<unknown> = {}
+): PipeableProbe<A, unknown, R> => {
+  checkVersion("the Effect", effect)
+  return oneRequest((attempt) => {
+    const made = Effect.isEffect(effect) ? effect : effect(attempt)
+    if (made !== effect) checkVersion("the Effect", made)
+    return readEffect(made, options)
+  })
+}
+
+/** Whether an argument is a probe or an Effect, and so comes first. An Effect of the other version is refused here. */
+export const isSource = (value: unknown): boolean => {
+  checkVersion("the probe", value)
+  return Effect.isEffect(value) || (Predicate.hasProperty(value, "run") && typeof value.run === "function")
+}
+
+export const toProbe = <A, R>(
+  source: Probe<A, unknown, R> | Effect.Effect<A, unknown, R>,
+  options?: Classifying<unknown>
+): Probe<A, unknown, R> => {
+  if (!isSource(source)) throw new TypeError("the probe must be an Effect, or an object with a run function")
+  return Effect.isEffect(source) ? effectProbe(source, options) : source
+}

@@ -1,0 +1,37 @@
+/** An error carries a user's readings and causes, and logging it must not throw on them. */
+
+/** A copy that `JSON.stringify` takes: a cycle is cut, and a bigint is its digits. */
+const plain = (value: unknown): unknown => {
+  const ancestors: Array<unknown> = []
+  const originals: Array<unknown> = []
+  function cut(this: Readonly<Record<string, unknown>>, key: string, part: unknown): unknown {
+    if (typeof part === "bigint") return String(part)
+    if (typeof part !== "object" || part === null) return part
+    originals.length = ancestors.length = ancestors.indexOf(this) + 1
+    // A `toJSON` gives a new object each time, so the cycle shows only in what it was called on.
+    if (ancestors.includes(part) || originals.includes(this[key])) return "[circular]"
+    ancestors.push(part)
+    originals.push(this[key])
+    return part
+  }
+  try {
+    return JSON.parse(JSON.stringify(value, cut) ?? "null")
+  } catch {
+    return "[not JSON]"
+  }
+}
+
+const underWay = new WeakSet<object>()
+
+/** `toJSON`, with a result that `JSON.stringify` cannot throw on. */
+export const loggable = (toJSON: (this: object) => unknown): ((this: object) => unknown) =>
+  function () {
+    if (underWay.has(this)) return "[circular]"
+    underWay.add(this)
+    const fields = Object.entries(toJSON.call(this) ?? {}).map(([key, value]) => [
+      key,
+      value === undefined ? value : plain(value)
+    ])
+    underWay.delete(this)
+    return Object.fromEntries(fields)
+  }

@@ -1,0 +1,61 @@
+/** What a caller says of a job, and how each of its steps becomes a probe. */
+import * as Effect from "effect/Effect"
+import * as Cause from "#effect/Cause"
+import type * as Schema from "#effect/Schema"
+import { toProbe } from "../effectProbe.js"
+import { Fatal, type Retryable } from "../errors.js"
+import type { Classify, Failure, Probe, Reading } from "../probing.js"
+
+/** A probe, or any Effect, which is read as by `Probe.fromEffect`. */
+export type Step<A, E, R> = Probe<A, E, R> | Effect.Effect<A, E | Retryable<E> | Fatal<E>, R>
+
+/** A job whose submit gives a handle `H`, whose status is `A`, and whose result is `B`. */
+export interface Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json, Done extends A = A> {
+  /**
+   * Starts the job. It is sent again only after a failure marked `safeToRepeat`, or if `idempotent` is set.
+   * As a function it gets a random key that stays the same across retries and restarts, and whether it may have gone before.
+   */
+  readonly submit: Step<H, E1, R1> | ((key: string, repeat: boolean) => Step<H, E1, R1>)
+  /** Repeating the submit cannot start a second job. */
+  readonly idempotent?: boolean | undefined
+  /** The status, if the submit's answer already holds one. If that is done or failed, nothing is polled. */
+  readonly settled?: ((handle: H) => Reading<NoInfer<A>> | undefined) | undefined
+  readonly probe: (handle: H) => Step<A, E2, R2>
+  /** A type guard narrows the status that `result` gets. */
+  readonly until: ((status: A) => status is Done) | ((status: A) => boolean)
+  /** A status that says the job failed. It is judged first. */
+  readonly failWhen?: ((status: A) => boolean) | undefined
+  /** Fetches the result, with retries. Without it, the result is the last status. */
+  readonly result?: ((status: NoInfer<Done>, handle: H) => Step<B, E3, R3>) | undefined
+  /**
+   * Stops the remote job after a timeout or an interrupt, also if a submit that was under way then succeeds. The two
+   * get 5 seconds, and a failure is only logged.
+   */
+  readonly cancel?: ((handle: H) => Effect.Effect<unknown, unknown, R4>) | undefined
+  /** Turns the handle into JSON and back. A `store` needs it. */
+  readonly handle?: Schema.Codec<H, Json> | undefined
+  /** The handle of a job that was submitted before, as from an earlier run's error. Nothing is submitted. */
+  readonly resume?: NoInfer<H> | undefined
+  /** Picks the errors of any step that end the run at once, with `Fatal`. */
+  readonly isFatal?: ((error: NoInfer<E1 | E2 | E3>) => boolean) | undefined
+  /** Reads statuses and server hints in what the steps that are Effects give, as `HttpProbe.classify` does. */
+  readonly classify?: Classify | undefined
+}
+
+/** A job with its types forgotten, as the loop runs it. */
+export type AnyJob<R> = Job<unknown, unknown, unknown, unknown, unknown, unknown, R, R, R, R, unknown>
+
+/** The cause of a failure, unless that is only our own attempt timeout. */
+export const ownCause = ({ cause }: Failure<unknown>): unknown => (Cause.isTimeoutException(cause) ? undefined : cause)
+
+export const probeFor = <R>(step: Step<unknown, unknown, R>, job: AnyJob<R>): Probe<unknown, unknown, R> => {
+  const { isFatal } = job
+  const probe = toProbe(step, job)
+  if (isFatal === undefined || Effect.isEffect(step)) return probe
+  const judged = (error: Failure<unknown>): Failure<unknown> => {
+    const { message, safeToRepeat } = error
+    const cause = ownCause(error)
+    return cause !== undefined && isFatal(cause) ? new Fatal({ message, cause, safeToRepeat }) : error
+  }
+  return { run: (attempt) => Effect.mapError(probe.run(attempt), judged) }
+}

@@ -1,0 +1,103 @@
+/** The types of `Poller`'s functions, which take their probe first or last. */
+import type * as Effect from "effect/Effect"
+import type * as Stream from "effect/Stream"
+import type * as Types from "effect/Types"
+import type { Verdict } from "../condition.js"
+import type { Exhausted, Fatal, PollError, Stats, TimedOut } from "../errors.js"
+import type { Failure, Reading } from "../events.js"
+import type { CauseOf, Probe } from "../probing.js"
+import type { Options, UntilOptions } from "./options.js"
+
+/** A poll's result, with what it took. */
+export interface Done<A> extends Stats {
+  readonly value: A
+}
+
+/** How a watch fails. `TimedOut` means that it never got one reading, or stalled. */
+export type WatchError<E = never, A = never, F = E> = TimedOut<E, A> | Exhausted<E, A> | Fatal<F, A, E>
+
+/** Lets a watch or a feed end before its deadline. */
+export interface Judged<A> {
+  /** Once a reading has been taken, `done` ends the stream, and `rejected` fails it with `Rejected`. */
+  readonly verdict: (value: A) => Verdict
+}
+
+/** A probe, or any Effect, whose errors `X` are read as by `Probe.fromEffect`. */
+export type Source<A, E, R, F = E, X = never> = Probe<A, E, R, F> | Effect.Effect<A, X, R>
+
+/** `CauseOf`, from which nothing is inferred: `X` must stay `never` for a probe, whatever result the caller expects. */
+export type Own<X> = CauseOf<Types.NoInfer<X>>
+
+interface Results<A, B, E, R> {
+  readonly until: Effect.Effect<B, E, R>
+  readonly run: Effect.Effect<Done<B>, E, R>
+  readonly stream: Stream.Stream<A, E, R>
+}
+
+/** What the function `Name` gives. A type guard in `failWhen` moves its `Bad` readings from the result to `Rejected`. */
+type Result<Name extends keyof Results<never, never, never, never>, A, B, E, F, X, Bad, R> = Results<
+  A,
+  [Bad] extends [never] ? B : Exclude<B, Bad>,
+  PollError<E | Own<X>, A, Types.NoInfer<F> | Own<X>, [Bad] extends [never] ? A : Bad>,
+  R
+>[Name]
+
+/** A function that polls until a condition holds. A type guard as the condition narrows the result. */
+export interface Until<Name extends keyof Results<never, never, never, never>> {
+  <A, B extends A = A, Any = unknown, R1 = never, R2 = never, R3 = never, R4 = never, Bad extends A = never>(
+    isDone: ((value: A) => value is B) | ((value: A) => boolean),
+    options?: UntilOptions<NoInfer<A>, NoInfer<CauseOf<Any>>, R1, R2, R3, R4, Bad>
+  ): <E extends Any = never, R = never, F = E, X extends Any = never>(
+    probe: Source<A, E, R, F, X>
+  ) => Result<Name, A, B, E, F, X, Types.NoInfer<Bad>, R | R1 | R2 | R3 | R4>
+  <
+    A,
+    B extends A,
+    E = never,
+    R = never,
+    R1 = never,
+    R2 = never,
+    R3 = never,
+    R4 = never,
+    F = E,
+    X = never,
+    Bad extends A = never
+  >(
+    probe: Source<A, E, R, F, X>,
+    isDone: (value: A) => value is B,
+    options?: UntilOptions<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4, Bad>
+  ): Result<Name, A, B, E, F, X, Types.NoInfer<Bad>, R | R1 | R2 | R3 | R4>
+  <A, E = never, R = never, R1 = never, R2 = never, R3 = never, R4 = never, F = E, X = never, Bad extends A = never>(
+    probe: Source<A, E, R, F, X>,
+    isDone: (value: A) => boolean,
+    options?: UntilOptions<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4, Bad>
+  ): Result<Name, A, A, E, F, X, Types.NoInfer<Bad>, R | R1 | R2 | R3 | R4>
+}
+
+/** What a watch gives for each attempt. */
+export type Seen<A, E> = Reading<A> | Failure<E>
+
+/** A function that polls for a duration. Only with a `verdict` can it be `Rejected`. */
+export interface Watch {
+  <A, E = never, R = never, R1 = never, R2 = never, R3 = never, R4 = never, F = E, X = never>(
+    probe: Source<A, E, R, F, X>,
+    options: Options<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4> & Judged<NoInfer<A>>
+  ): Stream.Stream<Seen<A, E | Own<X>>, PollError<E | Own<X>, A, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
+  <A, Any = unknown, R1 = never, R2 = never, R3 = never, R4 = never>(
+    options: Options<A, NoInfer<CauseOf<Any>>, R1, R2, R3, R4> & Judged<A>
+  ): <B extends A, E extends Any = never, R = never, F = E, X extends Any = never>(
+    probe: Source<B, E, R, F, X>
+  ) => Stream.Stream<Seen<B, E | Own<X>>, PollError<E | Own<X>, B, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
+  <A, Any = unknown, R1 = never, R2 = never, R3 = never, R4 = never>(
+    options?: Options<A, NoInfer<CauseOf<Any>>, R1, R2, R3, R4> & { readonly run?: never; readonly pipe?: never }
+  ): <B extends A, E extends Any = never, R = never, F = E, X extends Any = never>(
+    probe: Source<B, E, R, F, X>
+  ) => Stream.Stream<Seen<B, E | Own<X>>, WatchError<E | Own<X>, B, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
+  <A, E = never, R = never, R1 = never, R2 = never, R3 = never, R4 = never, F = E, X = never>(
+    probe: Source<A, E, R, F, X>,
+    options?: Options<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4>
+  ): Stream.Stream<Seen<A, E | Own<X>>, WatchError<E | Own<X>, A, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
+}
+
+/** A poll's errors, with the cause of a `Fatal` in its place. A `Fatal` that has no cause, as from a store, stays. */
+export type Unwrapped<E> = E extends Fatal<infer F, infer A, infer Retried> ? F | Fatal<never, A, Retried> : E

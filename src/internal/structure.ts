@@ -1,0 +1,38 @@
+/** Compares values by what they hold, even if a probe gives the same object each time and changes it in between. */
+import * as Equal from "effect/Equal"
+import * as Predicate from "effect/Predicate"
+
+/** An object can say under this key what it holds. An HTTP answer does, as its `Date` header is never the same twice. */
+export const Contents: unique symbol = Symbol.for("effect-poller/Contents")
+
+const partsOf = (value: object): Iterable<unknown> | undefined => {
+  if (Predicate.hasProperty(value, Contents)) return [value[Contents]]
+  if (value instanceof Date) return [value.getTime()]
+  if (value instanceof URL) return [value.href]
+  if (Array.isArray(value) || value instanceof Map || value instanceof Set) return value
+  // Effect's collections keep their elements in trees whose form depends on their history.
+  if (Equal.isEqual(value) && Predicate.isIterable(value) && !Predicate.hasProperty(value, "_tag")) return value
+  const fields = Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))
+  // With no field to read, as in a `Response`, nothing shows that two are alike.
+  return fields.length > 0 || Object.getPrototypeOf(value) === Object.prototype ? fields : undefined
+}
+
+/** A copy of what a value holds, as nested arrays. */
+export const shapeOf = (value: unknown, ancestors: ReadonlyArray<unknown> = []): unknown => {
+  if (typeof value !== "object" || value === null) return value
+  if (value instanceof Uint8Array) return new Uint8Array(value)
+  if (ancestors.includes(value)) return ["circular", ancestors.indexOf(value)]
+  const parts = partsOf(value)
+  const path = [...ancestors, value]
+  return parts ? [Array.isArray(value), ...Array.from(parts, (part) => shapeOf(part, path))] : value
+}
+
+/** Whether two results of `shapeOf` are the same. */
+export const sameShape = (a: unknown, b: unknown): boolean => {
+  if (a instanceof Uint8Array && b instanceof Uint8Array) {
+    return a.length === b.length && a.every((byte, at) => byte === b[at])
+  }
+  if (Array.isArray(a) && Array.isArray(b))
+    return a.length === b.length && a.every((part, at) => sameShape(part, b[at]))
+  return a === b || Object.is(a, b) || (Equal.isEqual(a) && Equal.equals(a, b))
+}

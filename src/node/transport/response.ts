@@ -10,7 +10,8 @@ import * as Effect from "effect/Effect"
 import * as Inspectable from "effect/Inspectable"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import { BytesUpTo, concat, type Direct } from "../../internal/http/body/bytes.js"
+import { BytesUpTo, type Direct } from "../../internal/http/body/bytes.js"
+import { ChunkList, concat } from "../../internal/http/body/chunkList.js"
 import { Known } from "../../internal/http/classify/networkFaults.js"
 import { codingsOf, decode } from "./decompress.js"
 import type { Chunks, Exchange } from "./exchange.js"
@@ -21,15 +22,10 @@ type Read<A> = Effect.Effect<A, HttpClientError.ResponseError>
 const unread = new FinalizationRegistry<Exchange>((exchange) => exchange.close())
 
 const collect = async (body: Chunks, limit: number): Promise<Uint8Array> => {
-  const chunks: Array<Uint8Array> = []
+  const taken = new ChunkList(limit)
   try {
-    for (let size = 0; size <= limit; ) {
-      const chunk = await body.next()
-      if (chunk === undefined) break
-      chunks.push(chunk)
-      size += chunk.length
-    }
-    return concat(chunks)
+    for (let chunk = await body.next(); chunk && taken.add(chunk); ) chunk = await body.next()
+    return taken.bytes()
   } finally {
     body.close()
   }

@@ -2,6 +2,7 @@ import type * as HttpClientError from "@effect/platform/HttpClientError"
 import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import { ChunkList } from "./chunkList.js"
 
 /** A response can offer `bytesUpTo` itself under this key, which saves the cost of a Stream on every poll. */
 export const BytesUpTo: unique symbol = Symbol.for("effect-poller/BytesUpTo")
@@ -11,17 +12,6 @@ export interface Direct {
 }
 
 export const isDirect = (response: object): response is Direct => BytesUpTo in response
-
-export const concat = (chunks: ReadonlyArray<Uint8Array>): Uint8Array => {
-  if (chunks.length === 1 && chunks[0] !== undefined) return chunks[0]
-  const whole = new Uint8Array(chunks.reduce((size, chunk) => size + chunk.length, 0))
-  let at = 0
-  for (const chunk of chunks) {
-    whole.set(chunk, at)
-    at += chunk.length
-  }
-  return whole
-}
 
 /** The decoded body as it arrives. */
 export const chunksOf = (
@@ -36,15 +26,9 @@ export const bytesUpTo = (
 ): Effect.Effect<Uint8Array, HttpClientError.ResponseError> => {
   if (isDirect(response)) return response[BytesUpTo](limit)
   return Effect.suspend(() => {
-    const chunks: Array<Uint8Array> = []
-    let size = 0
-    const take = (chunk: Uint8Array): boolean => {
-      chunks.push(chunk)
-      size += chunk.length
-      return size <= limit
-    }
-    const read = Stream.runForEachWhile(chunksOf(response), (chunk) => Effect.succeed(take(chunk)))
-    return Effect.map(read, () => concat(chunks))
+    const taken = new ChunkList(limit)
+    const read = Stream.runForEachWhile(chunksOf(response), (chunk) => Effect.succeed(taken.add(chunk)))
+    return Effect.map(read, () => taken.bytes())
   })
 }
 

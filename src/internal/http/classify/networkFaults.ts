@@ -92,7 +92,7 @@ const field = (error: unknown, name: string): string =>
   Predicate.hasProperty(error, name) && typeof error[name] === "string" ? error[name] : ""
 
 /** The error and all that led to it, outermost first. A set ends a chain that loops. */
-const chain = (error: unknown): ReadonlyArray<unknown> => {
+export const chain = (error: unknown): ReadonlyArray<unknown> => {
   const found = new Set([error])
   for (const link of found) {
     if (Predicate.hasProperty(link, "cause") && link.cause !== undefined) found.add(link.cause)
@@ -105,6 +105,8 @@ const isLookup = (error: unknown): boolean => /^(ENOTFOUND|EAI_\w+)$/.test(field
 
 const recognise = (error: unknown): Verdict | undefined => {
   if (error instanceof Known) return error
+  // A file's errors have the same codes as a socket's.
+  if (field(error, "path") !== "" && field(error, "syscall") !== "connect") return undefined
   const code = field(error, "code") || field(error, "name")
   if (isLookup(error)) {
     const message = `DNS lookup failed for ${snippet(field(error, "hostname")) || "the host"}`

@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import { revise } from "../../revise.js"
 import { Answer } from "../Answer.js"
 import { bytesUpTo, discard } from "../body/bytes.js"
+import { excerptLimit } from "../body/chunkList.js"
 import { type Floor, floorOf } from "../classify/hints.js"
 import { fault } from "../classify/networkFaults.js"
 import { failureOf, isReading, isRedirect } from "../classify/statusTable.js"
@@ -36,7 +37,7 @@ const nothing = new Uint8Array()
 
 /** The status has said it all, so a long, slow or broken body must not change the verdict. */
 const excerpt = (response: Response): Effect.Effect<Uint8Array> =>
-  bytesUpTo(response, 256_000).pipe(
+  bytesUpTo(response, excerptLimit).pipe(
     Effect.timeout("1 second"),
     Effect.orElseSucceed(() => nothing)
   )

@@ -5,39 +5,69 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import { Known } from "../../internal/http/classify/networkFaults.js"
 import { httpUrlOf } from "../../internal/http/client/requestParts.js"
+import * as Endpoint from "../../node/Endpoint.js"
 import { hostOf, portOf } from "../../node/transport/proxy.js"
 import { type Invalid, invalid } from "../config/option.js"
 import type { Poll } from "../config/pollSpec.js"
 import { parseResource } from "../config/resource.js"
 
-export type Origins = ReadonlyArray<URL>
+interface Origin {
+  /** Its host and port, which any target that is not HTTP may use. `dns:` is the system's resolver. */
+  readonly place: string
+  /** Set if HTTP requests may go there too. */
+  readonly http?: string
+}
+
+export type Origins = ReadonlyArray<Origin>
 
 const refused = "is not among the service's --allow-origin"
 
-const allows = (origins: Origins, text: string): boolean => {
-  const origin = httpUrlOf(text)?.origin
-  return origins.some((allowed) => allowed.origin === origin)
+const placeOf = (server: { readonly host: string; readonly port: number } | undefined): string =>
+  server ? `${server.host.toLowerCase()} ${server.port}` : "dns:"
+
+/** Where a target connects, unless it is HTTP. */
+const placeOfTarget = (target: string): string | undefined => {
+  if (Endpoint.recognizes(target))
+    return Either.getOrUndefined(Either.map(Endpoint.parse(target), ({ server }) => placeOf(server)))
+  const resource = Either.getOrUndefined(parseResource(target))
+  return resource?.kind === "tcp" ? placeOf(resource) : undefined
+}
+
+const parseOrigin = (text: string): Origin | undefined => {
+  if (text === "dns:") return { place: placeOf(undefined) }
+  if (!/^[a-z]+:\/\/[^/\\?#@*]+\/?$/i.test(text)) return undefined
+  const url = httpUrlOf(text)
+  if (url) return { http: url.origin, place: placeOf({ host: hostOf(url), port: portOf(url) }) }
+  // A `dns:` target needs a name, which an origin does not have.
+  const place = placeOfTarget(text.replace(/^(dns:.*?)\/?$/i, "$1/any"))
+  return place === undefined ? undefined : { place }
 }
 
 export const parseOrigins = (texts: ReadonlyArray<string>): Either.Either<Origins, Invalid> =>
   Either.all(
-    texts.map((text) => {
-      const url = httpUrlOf(text)
-      return url && url.href === `${url.origin}/` && !url.host.includes("*")
-        ? Either.right(url)
-        : Either.left(
-            invalid("--allow-origin", "must be an origin, with no path or wildcard, as in https://api.example")
-          )
-    })
+    texts.map((text) =>
+      Either.fromNullable(parseOrigin(text), () =>
+        invalid(
+          "--allow-origin",
+          "must be an origin, with no path or wildcard, as in https://api.example or redis://cache:6379"
+        )
+      )
+    )
   )
 
-const allowsTarget = (origins: Origins, { kind, targets: [target] }: Poll): boolean => {
-  const resource = kind === "ready" ? Either.getOrUndefined(parseResource(target)) : undefined
-  if (resource?.kind !== "tcp") return allows(origins, resource?.kind === "http" ? resource.url : target)
-  return origins.some((url) => hostOf(url) === resource.host.toLowerCase() && portOf(url) === resource.port)
+const allows = (origins: Origins, text: string): boolean => {
+  const origin = httpUrlOf(text)?.origin
+  return origin !== undefined && origins.some(({ http }) => http === origin)
 }
 
-/** Checks every place that a poll names. Its port, WebSocket and proxy are checked only here, and none can redirect. */
+const allowsTarget = (origins: Origins, { targets: [target] }: Poll): boolean => {
+  const place = placeOfTarget(target)
+  if (place !== undefined) return origins.some((origin) => origin.place === place)
+  const resource = Either.getOrUndefined(parseResource(target))
+  return allows(origins, resource?.kind === "http" ? resource.url : target)
+}
+
+/** Checks every place that a poll names. A target that is not HTTP, a WebSocket and a proxy are checked only here, and none can redirect. */
 export const checkOrigins = (origins: Origins, poll: Poll): Either.Either<void, Invalid> => {
   const named = (["notify", "oauthTokenUrl", "wakeSse", "wakeWs", "proxy"] as const).find((key) => {
     const url = poll.options[key]

@@ -14,6 +14,7 @@ import { formatMillis, longestTimer, toCount, toMillis } from "../internal/time.
 import { Fatal, Retryable } from "../PollError.js"
 import * as Probe from "../Probe.js"
 import { attempt, codeOf, readBytes } from "./files.js"
+import { lookup } from "./lookup.js"
 import * as shell from "./shell.js"
 
 /** What a command printed, or what a file holds. */
@@ -51,8 +52,9 @@ export const command = (
     Effect.map(run, ({ status, stdout, stderr }) => {
       const value = { ...outputOf(status, stdout), stderr }
       const complaint = shell.tail(stderr)
-      const piece = status === 0 ? value.text || complaint : complaint || value.text
-      return { value, summary: () => withPiece(`exit code ${status}`, piece) }
+      const quotesStderr = complaint !== "" && (status !== 0 || stdout.length === 0)
+      const summary = (): string => withPiece(`exit code ${status}`, quotesStderr ? `stderr: ${complaint}` : value.text)
+      return { value, summary }
     })
   )
 }
@@ -123,21 +125,45 @@ export const stable = (path: string, window: Duration.DurationInput): Probe.Pipe
   )
 }
 
-const refusals: Record<string, string> = {
-  EACCES: "no permission to connect",
-  EAI_AGAIN: "DNS lookup failed",
+/** The faults that show that nothing is listening. */
+const absences: Record<string, string> = {
   ECONNREFUSED: "connection refused",
+  ECONNRESET: "connection reset",
+  EHOSTDOWN: "the host is unreachable",
   EHOSTUNREACH: "the host is unreachable",
   ENETUNREACH: "the host is unreachable",
   ENOENT: "the socket file does not exist",
+  ENOTDIR: "the socket file does not exist",
   ENOTFOUND: "DNS lookup failed",
+  ENOTSOCK: "the file is not a socket",
   ETIMEDOUT: "the connection timed out"
 }
 
-/** Of a host's several addresses, one that refuses says more than one that cannot be reached. */
-const whyNot = (error: unknown): string => {
+/** The faults that keep us from asking, and say nothing of the other side. */
+const obstacles: Record<string, string> = {
+  EACCES: "no permission to connect",
+  EAGAIN: "the connection could not be made for now",
+  EAI_AGAIN: "DNS lookup failed",
+  EMFILE: "too many open files",
+  ENFILE: "too many open files",
+  ENOBUFS: "out of memory for sockets",
+  ENOMEM: "out of memory",
+  EPERM: "no permission to connect"
+}
+
+const reading = (value: boolean, why: string): Effect.Effect<Probe.Reading<boolean>> =>
+  Effect.succeed({ value, summary: () => why })
+
+/** Of a host's several addresses, one that we could not ask may be open, and one that refuses says more than the rest. */
+const judgeFault = (error: unknown): Effect.Effect<Probe.Reading<boolean>, Retryable> => {
   const codes = (error instanceof AggregateError ? error.errors : [error]).map(codeOf)
-  return refusals[codes.includes("ECONNREFUSED") ? "ECONNREFUSED" : codeOf(error)] ?? describe(error)
+  const first = (reasons: Record<string, string>): string | undefined =>
+    codes.map((code) => reasons[code]).find(Boolean)
+  const absence = codes.includes("ECONNREFUSED") ? absences.ECONNREFUSED : first(absences)
+  const obstacle = first(obstacles)
+  return absence && !obstacle
+    ? reading(false, absence)
+    : Effect.fail(new Retryable({ message: obstacle ?? describe(error) }))
 }
 
 const connects = (options: Net.NetConnectOpts, timeout = Infinity): Probe.PipeableProbe<boolean> =>
@@ -145,10 +171,10 @@ const connects = (options: Net.NetConnectOpts, timeout = Infinity): Probe.Pipeab
     Effect.acquireUseRelease(
       Effect.try({ try: () => Net.connect(options), catch: (error) => new Fatal({ message: describe(error) }) }),
       (socket) =>
-        Effect.async<Probe.Reading<boolean>>((resume) => {
-          const read = (value: boolean, why: string): void => resume(Effect.succeed({ value, summary: () => why }))
+        Effect.async<Probe.Reading<boolean>, Retryable>((resume) => {
+          const read = (value: boolean, why: string): void => resume(reading(value, why))
           socket.on("connect", () => read(true, "it accepts connections"))
-          socket.on("error", (error) => read(false, whyNot(error)))
+          socket.on("error", (error) => resume(judgeFault(error)))
           // If this process was stalled, the connection may be there and only the news of it late.
           const giveUp = (): unknown => setImmediate(read, false, `no connection within ${formatMillis(timeout)}`)
           if (timeout <= longestTimer) socket.setTimeout(Math.max(timeout, 1), giveUp)
@@ -169,7 +195,7 @@ export const tcp = (
   options: { readonly host?: string | undefined; readonly timeout?: Duration.DurationInput | undefined } = {}
 ): Probe.PipeableProbe<boolean> =>
   connects(
-    { host: options.host ?? "localhost", port, autoSelectFamily: true },
+    { host: options.host ?? "localhost", port, lookup, autoSelectFamily: true },
     toMillis("timeout", options.timeout ?? Infinity)
   )
 

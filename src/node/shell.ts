@@ -29,23 +29,25 @@ export const statusOf = (code: number | null, signal: NodeJS.Signals | null): nu
   code ?? 128 + (signal === null ? 0 : constants.signals[signal])
 
 /** Whether the group still has a member. */
-export const signalGroup = (pid: number, signal: NodeJS.Signals | 0): boolean => {
+export const signalGroup = ({ pid }: ChildProcess, signal: NodeJS.Signals | 0): boolean => {
   try {
-    return process.kill(-pid, signal)
+    return pid !== undefined && process.kill(-pid, signal)
   } catch {
     return false
   }
 }
 
 /** Asks a command and all that it started to stop, and after `grace` milliseconds makes them. */
-export const endGroup = async ({ pid }: ChildProcess, grace = briefGrace): Promise<void> => {
+export const endGroup = async (child: ChildProcess, grace = briefGrace): Promise<void> => {
+  const { pid } = child
   if (pid === undefined) return
   if (isWindows)
     return void spawn("taskkill", ["/pid", String(pid), "/t", "/f"], { stdio: "ignore" }).on("error", ignore)
   const began = performance.now()
-  for (let alive = signalGroup(pid, "SIGTERM"); alive; alive = signalGroup(pid, 0)) {
+  for (let alive = signalGroup(child, "SIGTERM"); alive; alive = signalGroup(child, 0)) {
     const waited = performance.now() - began
-    if (waited >= grace || (waited > briefGrace && (await hasOnlyZombies(pid)))) return void signalGroup(pid, "SIGKILL")
+    if (waited >= grace || (waited > briefGrace && (await hasOnlyZombies(pid))))
+      return void signalGroup(child, "SIGKILL")
     await new Promise((resolve) => setTimeout(resolve, waited > briefGrace ? 100 : 5))
   }
 }
@@ -89,12 +91,14 @@ export const spawnGroup = (line: string, stdio: StdioOptions): Effect.Effect<Chi
     catch: notStarted
   })
 
-/** The shell's exit status. Run it straight after the spawn, to hear of a failure to start. */
-export const exitOf = (child: ChildProcess): Effect.Effect<number, Retryable | Fatal> =>
-  Effect.async((resume) => {
-    child.on("error", (error) => resume(Effect.fail(notStarted(error))))
-    child.on("exit", (code, signal) => resume(Effect.succeed(statusOf(code, signal))))
+/** The shell's exit status. Call this straight after the spawn, to hear of a failure to start. */
+export const exitOf = (child: ChildProcess): Effect.Effect<number, Retryable | Fatal> => {
+  const ended = new Promise<Effect.Effect<number, Retryable | Fatal>>((resolve) => {
+    child.on("error", (error) => resolve(Effect.fail(notStarted(error))))
+    child.on("exit", (code, signal) => resolve(Effect.succeed(statusOf(code, signal))))
   })
+  return Effect.flatten(Effect.promise(() => ended))
+}
 
 /** If `use` fails or is interrupted, the whole group is ended. */
 const withGroup = <A>(

@@ -25,6 +25,9 @@ export interface Args {
   readonly sources: (fields: Fields) => readonly [env: Source, flags: Source]
 }
 
+/** What becomes of a flag that is not a command's own: a complaint, or the switch that it `sets`, if any. */
+export type Habit = string | { readonly sets: string | undefined }
+
 export const flagName = (key: string, flag: Flag): string => `--${kebab(flag.alias ?? key)}`
 
 const envName = (name: string): string => `POLLER_${kebab(name).replaceAll("-", "_").toUpperCase()}`
@@ -47,12 +50,12 @@ const repeated = (flag: Flag, before: unknown, value: string | true): unknown =>
   return flag.repeat !== undefined && before !== undefined ? `${before}${flag.repeat}${value}` : value
 }
 
-/** `elsewhere` words the complaint about a flag that this command does not take, but another does. */
+/** `habitOf` knows flags of other commands and tools, by their names without the dashes in front. */
 export const parse = (
   argv: ReadonlyArray<string>,
   fields: Fields,
   env: Env,
-  elsewhere: (key: string) => string | undefined
+  habitOf: (name: string) => Habit | undefined
 ): Either.Either<Args, Invalid> => {
   const entries = Object.entries(fields)
   const options = Object.fromEntries(
@@ -76,7 +79,10 @@ export const parse = (
       const flag = key === undefined ? undefined : fields[key]?.flag
       if (key === undefined || flag === undefined) {
         const known = entries.map(([key, { flag }]) => flagName(key, flag))
-        return refuse(elsewhere(camel(token.name)) ?? unknown("flag", token.name, known))
+        const habit = habitOf(token.name) ?? unknown("flag", token.name, known)
+        if (typeof habit === "string") return refuse(habit)
+        if (habit.sets) values[habit.sets] = true
+        continue
       }
       const tookAFlag = !token.inlineValue && /^--[a-z]/.test(token.value ?? "")
       if (flag.value && (token.value === undefined || tookAFlag)) return refuse(`needs a value: ${flag.value}`)

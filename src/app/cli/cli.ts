@@ -6,30 +6,14 @@ import { snippet } from "../../internal/text.js"
 import { version } from "../../internal/version.js"
 import { reasonFor } from "../../node/files.js"
 import { Logging } from "../config/display.js"
-import { type Fields, type Invalid, invalid, option, read, takersOf, unknown } from "../config/option.js"
+import { camel, type Fields, type Invalid, invalid, read, takersOf, unknown } from "../config/option.js"
 import { Options } from "../config/optionTable.js"
-import * as Value from "../config/optionValues.js"
-import { parse } from "./args.js"
-import { type Command, exitCodes } from "./command.js"
+import { type Habit, parse } from "./args.js"
+import { exitCodes, fieldsOf, info, withCommonFlags } from "./command.js"
 import { commands } from "./commandTable.js"
 import { helpOf, overview } from "./help.js"
 import { withLogging } from "./terminal/log.js"
 import { lost, print, say } from "./terminal/output.js"
-
-const info = {
-  help: option(Value.Switch, { short: "h", help: "Show this help." }),
-  version: option(Value.Switch, { help: "Show the version." })
-}
-
-/** A command's own option takes the place of a common one of the same name. */
-export const withCommonFlags = (command: Command): Command => {
-  const own = Object.values(command.groups).flatMap(Object.keys)
-  const common = Object.entries({ ...Logging.fields, ...info }).filter(([key]) => !own.includes(key))
-  return {
-    ...command,
-    groups: { ...command.groups, Output: { ...command.groups.Output, ...Object.fromEntries(common) } }
-  }
-}
 
 const elsewhere = (key: string): string | undefined => {
   const fields: Fields = Options.fields
@@ -86,8 +70,8 @@ export const cli = (argv: ReadonlyArray<string>): Effect.Effect<number> =>
       )
 
     const command = withCommonFlags(yield* Effect.promise(entry.load))
-    const fields = Object.fromEntries(Object.values(command.groups).flatMap((group) => Object.entries(group)))
-    const args = yield* parse(named ? others : [first, ...others], fields, process.env, elsewhere)
+    const habitOf = (flag: string): Habit | undefined => command.habitOf?.(flag) ?? elsewhere(camel(flag))
+    const args = yield* parse(named ? others : [first, ...others], fieldsOf(command), process.env, habitOf)
     const asked = args.sources(info)[1].values
     if (asked.help || asked.version) return yield* show(asked.help ? helpOf(name, command) : `${version}\n`)
     const logging = yield* read(Logging, ...args.sources(Logging.fields))

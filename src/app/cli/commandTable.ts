@@ -1,11 +1,5 @@
-import type { Command } from "./command.js"
+import type { Entry } from "./command.js"
 import { pollCommand } from "./commands/pollCommand.js"
-
-interface Entry {
-  readonly summary: string
-  /** Each command loads only its own code. */
-  readonly load: () => Promise<Command>
-}
 
 export const commands: Readonly<Record<string, Entry>> = {
   wait: {
@@ -39,5 +33,9 @@ export const commands: Readonly<Record<string, Entry>> = {
   demo: {
     summary: "Poll a built-in flaky build server on loopback.",
     load: async () => (await import("./commands/demo.js")).demo
+  },
+  completion: {
+    summary: "Print a script that completes commands and flags in bash, zsh or fish.",
+    load: async () => (await import("./commands/completion.js")).completion(commands)
   }
 }

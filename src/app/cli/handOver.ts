@@ -6,8 +6,9 @@ import * as Effect from "effect/Effect"
 import { describe, printable } from "../../internal/text.js"
 import { codeOf } from "../../node/files.js"
 import { statusOf } from "../../node/shell.js"
+import { endingSignals } from "./signals.js"
 
-const signals = ["SIGINT", "SIGQUIT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"] as const
+const signals: ReadonlyArray<NodeJS.Signals> = [...endingSignals, "SIGUSR1"]
 
 /** A terminal sends these to the command too, and many programs take a second one as "stop without cleaning up". */
 const isFromKeyboard = (signal: NodeJS.Signals): boolean =>

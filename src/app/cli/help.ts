@@ -1,7 +1,7 @@
 /** The help, made from the tables of commands and options. */
 import type { Flag } from "../config/option.js"
 import { flagName } from "./args.js"
-import type { Command } from "./command.js"
+import { type Command, fieldsOf } from "./command.js"
 import { commands } from "./commandTable.js"
 
 const width = 100
@@ -19,8 +19,8 @@ const table = (rows: ReadonlyArray<readonly [string, string]>, indent: number): 
 export const signature = (key: string, flag: Flag): string =>
   [flag.short && `-${flag.short},`, flagName(key, flag), flag.value].filter(Boolean).join(" ")
 
-const footer = `Durations need a unit: 500ms, 5s, 1h30m. Expressions are CEL over status, headers, text and body.
-A flag can also come from the environment, as in POLLER_TIMEOUT=2m; an expression cannot.
+const footer = `Durations need a unit: 500ms, 5s, 1h30m. Expressions are CEL over status, headers, text, body
+and more. A flag can also come from the environment, as in POLLER_TIMEOUT=2m; an expression cannot.
 Exit codes: 0 done, 1 rejected, 2 bad input, 3 fatal, 4 out of attempts, 124 timeout, 130/143 signal.
 `
 
@@ -31,7 +31,7 @@ Usage: poller COMMAND [FLAGS]
 
 ${table(
   Object.entries(commands).map(([name, { summary }]) => [name, summary]),
-  12
+  14
 )}
 
 Examples:
@@ -42,23 +42,19 @@ Examples:
 poller COMMAND --help lists a command's flags. poller --version prints the version.
 ${footer}`
 
-export const helpOf = (name: string, { usage, examples, groups }: Command): string => {
-  const sections = Object.entries(groups)
-    .map(([heading, fields]) => [heading, Object.entries(fields)] as const)
-    .filter(([, options]) => options.length > 0)
-    .map(
-      ([heading, options]) =>
-        `${heading}:\n${table(
-          options.map(([key, { flag }]) => [signature(key, flag), flag.help]),
-          32
-        )}`
-    )
+export const helpOf = (name: string, command: Command): string => {
+  const { usage, examples, groups, common = [] } = command
+  const fields = fieldsOf(command)
+  const rest = Object.entries(groups).map(
+    ([heading, group]) => [heading, Object.keys(group).filter((key) => !common.includes(key))] as const
+  )
+  const rowsOf = (keys: ReadonlyArray<string>): ReadonlyArray<readonly [string, string]> =>
+    keys.flatMap((key) => (fields[key] ? [[signature(key, fields[key].flag), fields[key].flag.help] as const] : []))
+  const sections = [["Common flags", common] as const, ...rest]
+    .filter(([, keys]) => keys.length > 0)
+    .map(([heading, keys]) => `${heading}:\n${table(rowsOf(keys), 32)}`)
   const shown = `Examples:\n${examples.map((example) => `  ${example}`).join("\n")}`
-  return [
-    `Usage: poller ${name} ${usage}`,
-    commands[name]?.summary,
-    shown,
-    ...sections,
-    name === "ready" ? "" : footer
-  ].join("\n\n")
+  return [`Usage: poller ${name} ${usage}`, commands[name]?.summary, shown, ...sections, command.footer ?? footer].join(
+    "\n\n"
+  )
 }

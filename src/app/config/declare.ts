@@ -11,7 +11,7 @@ export const expression = (help: string, takenBy?: Flag["in"]): Declared<typeof 
   option(Value.Text, { help, value: "EXPR", holds: "expression", ...(takenBy && { in: takenBy }) })
 
 export const file = (help: string, more: Partial<Flag> = {}): Declared<typeof Value.Name> =>
-  option(Value.Name, { help, value: "FILE", local: true, ...more })
+  option(Value.Name, { help, value: "FILE", holds: "file", local: true, ...more })
 
 export const duration = (help: string, more: Partial<Flag> = {}, schema: Time = Value.Duration): Declared<Time> =>
   option(schema, { help, value: "DURATION", holds: "duration", ...more })
@@ -19,6 +19,11 @@ export const duration = (help: string, more: Partial<Flag> = {}, schema: Time = 
 /** A duration above zero, or `none`. */
 export const timeLimit = (help: string, more: Partial<Flag> = {}): Declared<Time> =>
   duration(help, more, Value.TimeLimit)
+
+export const choice = <const Choice extends string>(
+  choices: ReadonlyArray<Choice>,
+  flag: Flag
+): Declared<Schema.Schema<Choice>> => option(Value.oneOf(...choices), { value: choices.join("|"), choices, ...flag })
 
 /** The help's sentence about a default duration. */
 export const byDefault = (time: DurationInput): string =>

@@ -1,5 +1,6 @@
 /** What a whole command prints, and when it ends. */
 import * as Schema from "effect/Schema"
+import { choice } from "./declare.js"
 import { option } from "./option.js"
 import * as Value from "./optionValues.js"
 
@@ -7,7 +8,7 @@ import * as Value from "./optionValues.js"
 export const Logging = Schema.Struct({
   quiet: option(Value.Switch, { short: "q", help: "Say nothing on stderr but what went wrong." }),
   verbose: option(Value.Switch, { short: "v", help: "Also report every attempt and pause." }),
-  logFormat: option(Value.oneOf("text", "json"), { value: "text|json", help: "The form of the lines on stderr." })
+  logFormat: choice(["text", "json"], { help: "The form of the lines on stderr." })
 })
 
 export type Logging = typeof Logging.Type

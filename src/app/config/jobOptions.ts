@@ -1,5 +1,5 @@
 /** The options that only a job takes. */
-import { expression } from "./declare.js"
+import { choice, expression } from "./declare.js"
 import type { Notation } from "./notation.js"
 import { option } from "./option.js"
 import * as Value from "./optionValues.js"
@@ -7,7 +7,7 @@ import * as Value from "./optionValues.js"
 export const jobOptions = {
   pollUrl: expression("The URL to poll, from the submit's answer.", ["job"]),
   resultUrl: expression("The URL of the result, from the last reading.", ["job"]),
-  resultFrom: option(Value.oneOf("auto", "original", "location", "monitor"), {
+  resultFrom: choice(["auto", "original", "location", "monitor"], {
     value: "PLACE",
     in: ["job"],
     help: "Where a monitored job's result is: auto, original, location or monitor."

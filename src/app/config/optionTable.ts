@@ -9,9 +9,9 @@ import { readyOptions } from "./readyOptions.js"
 import { watchGroups, watchOptions } from "./watchOptions.js"
 
 const time = {
-  timeout: timeLimit(`The hard deadline, or none. ${byDefault(defaults.timeout)}`, { in: kinds }),
+  timeout: timeLimit(`The hard deadline, or none. ${byDefault(defaults.timeout)}`, { in: kinds, short: "t" }),
   for: timeLimit(`How long to watch, or none. ${byDefault(defaults.timeout)}`, { in: ["watch"] }),
-  interval: duration(`The pause after a reading. ${byDefault(defaults.interval)}`, { in: kinds }),
+  interval: duration(`The pause after a reading. ${byDefault(defaults.interval)}`, { in: kinds, short: "i" }),
   delay: duration("The wait before the first poll. A job is submitted at once.", { in: kinds }),
   requestTimeout: timeLimit(`The limit on one attempt, body included. ${byDefault(defaults.attemptTimeout)}`),
   backoff: duration(`The longest pause after one failure; it doubles. ${byDefault(defaults.backoff)}`),

@@ -48,6 +48,12 @@ export const Names = value(Words, "text or a list", Schema.Array(Schema.String),
   Either.right([input].flat().flatMap((part) => String(part).split(/\s*,\s*/)))
 )
 
+/** Each is taken whole, commas and all. */
+export const Commands = value(Words, "a command or a list", Schema.Array(Schema.String), (input) => {
+  const lines = [input].flat().map(String)
+  return lines.some((line) => line.trim() === "") ? Either.left("is empty") : Either.right(lines)
+})
+
 export const oneOf = <const Choice extends string>(...choices: ReadonlyArray<Choice>): Schema.Schema<Choice> =>
   Schema.Literal(...choices).annotations({
     message: () => ({ message: `must be one of ${choices.join(", ")}`, override: true })

@@ -5,6 +5,7 @@ import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
 import * as Schema from "effect/Schema"
 import * as Struct from "effect/Struct"
+import * as Endpoint from "../../node/Endpoint.js"
 import { conflict } from "./conflicts.js"
 import { Display } from "./display.js"
 import { jobNotation } from "./jobOptions.js"
@@ -156,7 +157,7 @@ export const fromJson = (
 /** What a poll from the API would do on this machine, if anything. */
 const localPart = ({ kind, targets, options, json }: Poll): readonly [string, string] | undefined => {
   if (targets.length > 1) return [kind, "have more than one target"]
-  if (!/^(https?(-get)?:\/\/(?!unix:)|tcp:)/i.test(targets[0]))
+  if (!(/^(https?(-get)?:\/\/(?!unix:)|tcp:)/i.test(targets[0]) || Endpoint.recognizes(targets[0])))
     return [kind, "have a target that is not on the network"]
   if (options.data?.startsWith("@")) return ["data", "read a file"]
   for (const [key, value] of Object.entries(json)) {

@@ -1,10 +1,17 @@
-/** What `ready` waits for, in wait-on's notation. */
+/** What `ready` waits for, in wait-on's notation. A wait or a watch takes its ports, sockets and endpoints too. */
 import * as Either from "effect/Either"
+import * as Endpoint from "../../node/Endpoint.js"
+
+/** Something that is asked over a connection other than HTTP. */
+export type Listener =
+  | { readonly kind: "tcp"; readonly host: string; readonly port: number }
+  | { readonly kind: "socket"; readonly path: string }
+  | { readonly kind: "endpoint"; readonly endpoint: Endpoint.Endpoint }
 
 export type Resource =
-  | { readonly kind: "file" | "socket"; readonly path: string }
+  | Listener
+  | { readonly kind: "file"; readonly path: string }
   | { readonly kind: "command"; readonly line: string }
-  | { readonly kind: "tcp"; readonly host: string; readonly port: number }
   | { readonly kind: "http"; readonly method: "HEAD" | "GET"; readonly url: string; readonly unixSocket?: string }
 
 /** The complaint never repeats the text, which may hold a secret. */
@@ -41,6 +48,7 @@ const http = (prefix: string, rest: string): Parsed => {
 
 /** Text with no known prefix is a file's path. */
 export const parseResource = (text: string): Parsed => {
+  if (Endpoint.recognizes(text)) return Either.map(Endpoint.parse(text), (endpoint) => ({ kind: "endpoint", endpoint }))
   const [, given = "file", rest = text] = /^(https?(?:-get)?|tcp|socket|file|command):(.*)$/is.exec(text) ?? []
   const prefix = given.toLowerCase()
   if (rest.trim() === "") return Either.left("is empty")
@@ -52,4 +60,14 @@ export const parseResource = (text: string): Parsed => {
   if (prefix === "file" || prefix === "socket") return Either.right({ kind: prefix, path: rest })
   if (prefix === "command") return Either.right({ kind: prefix, line: rest })
   return prefix === "tcp" ? tcp(rest) : http(prefix, rest)
+}
+
+/** Undefined if the text has no listener's prefix. */
+export const parseListener = (text: string): Either.Either<Listener, string> | undefined => {
+  if (!(/^(tcp|socket):/i.test(text) || Endpoint.recognizes(text))) return undefined
+  return Either.filterOrLeft(
+    parseResource(text),
+    (resource) => resource.kind === "tcp" || resource.kind === "socket" || resource.kind === "endpoint",
+    () => "is not a port"
+  )
 }

@@ -38,8 +38,12 @@ export class Variables {
 
 const hidden = (value: string): string => (/^(\$\{\w+\}|\{cursor\}|)$/.test(value) ? value : "***")
 
+const isRecordType = /^dns:[^?]*\?type=\w+$/i
+
 const maskUrl = (url: string): string =>
   url
+    // A database's password is often pasted with a bare / ? or # in it, and then nobody can say where it ends.
+    .replace(/^(?!https?(?:-get)?:|file:)([a-z][\w+.-]*:\/\/).*[/?#].*@.*/is, "$1***")
     .replace(/^([^/]*\/\/)?([^/?#]*)@/, (_, scheme = "", login: string) => {
       const colon = login.indexOf(":")
       // With no password, the name is the secret.
@@ -47,7 +51,9 @@ const maskUrl = (url: string): string =>
       return `${scheme}${login.slice(0, kept)}${hidden(login.slice(kept))}@`
     })
     .replace(/[?#].*/s, (query) =>
-      query.replace(/([?&#](?:[^&=#]*=)?)([^&#]*)/g, (_, name, value) => name + hidden(value))
+      query.replace(/([?&#](?:[^&=#]*=)?)([^&#]*)/g, (whole, name, value) =>
+        isRecordType.test(url) ? whole : name + hidden(value)
+      )
     )
 
 /** A target as it may be shown: unfilled, and without its password and query values. */

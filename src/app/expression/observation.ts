@@ -22,6 +22,8 @@ export interface Observation {
   readonly isOutput?: boolean | undefined
   /** The end of what a command wrote there. */
   readonly stderr?: string | undefined
+  /** What to print as the final body, if that is not the text. */
+  readonly shown?: string | undefined
   /** A short printable line of `text`, with anything that might be a secret masked. */
   line(text: string): string
   /** `text` with any echoed credentials masked. */

@@ -4,18 +4,19 @@ import { parseJson } from "../../internal/http/body/json.js"
 import { snippet } from "../../internal/text.js"
 import type { Observation } from "../expression/observation.js"
 
-type Facts = Pick<Observation, "status" | "latency" | "isOutput" | "stderr"> &
+type Facts = Pick<Observation, "status" | "latency" | "isOutput" | "stderr" | "shown"> &
   Partial<Pick<Observation, "bytes" | "text" | "json">>
 
 /** Status 0 is ready. The text is decoded, and parsed, only if it is read. */
 export const localAnswer = (facts: Facts, summary: () => string): Observation => {
-  const { status, latency, isOutput, stderr, bytes = new Uint8Array() } = facts
+  const { status, latency, isOutput, stderr, shown, bytes = new Uint8Array() } = facts
   let { text, json } = facts
   return {
     status,
     latency,
     isOutput,
     stderr,
+    shown,
     bytes,
     ready: status === 0,
     get text() {

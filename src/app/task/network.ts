@@ -7,33 +7,34 @@ import * as Redacted from "effect/Redacted"
 import type { Scope } from "effect/Scope"
 import { cannot, readText } from "../../node/files.js"
 import * as Transport from "../../node/Transport.js"
-import { Invalid } from "../config/option.js"
+import { Invalid, invalid } from "../config/option.js"
+import type { Poll } from "../config/pollSpec.js"
 import type { Network } from "./host.js"
-import type { Setup } from "./setup.js"
+import type { Setup, Tls } from "./setup.js"
 
-const pem = (setup: Setup, key: "cacert" | "cert" | "key"): Effect.Effect<string | undefined, Invalid> => {
-  const path = setup.poll.options[key]
+const pem = (poll: Poll, key: "cacert" | "cert" | "key"): Effect.Effect<string | undefined, Invalid> => {
+  const path = poll.options[key]
   // The text itself will do, as from an environment variable or wait-on's config.
   if (path === undefined || path.includes("-----BEGIN ")) return Effect.succeed(path)
-  const text = Effect.flatMap(readText(path, 4_000_000), (text) =>
-    text === undefined ? cannot("read", path, "it does not exist") : Effect.succeed(text)
+  return readText(path, 4_000_000).pipe(
+    Effect.flatMap((text) => (text === undefined ? cannot("read", path, "it does not exist") : Effect.succeed(text))),
+    Effect.mapError(({ message }) => invalid(poll.where(key), message))
   )
-  return setup.check(key, text)
 }
+
+/** Reads a poll's TLS files. */
+export const tlsOf = (poll: Poll): Effect.Effect<Tls, Invalid> =>
+  Effect.map(Effect.all([pem(poll, "cacert"), pem(poll, "cert"), pem(poll, "key")]), ([ca, cert, key]) => ({
+    ca,
+    cert,
+    key: key === undefined ? undefined : Redacted.make(key),
+    insecure: poll.options.insecure
+  }))
 
 export const transportOf = (setup: Setup): Effect.Effect<Transport.Options, Invalid> =>
   Effect.gen(function* () {
-    const { insecure, http2, unixSocket, proxy } = setup.poll.options
-    const [ca, cert, key] = yield* Effect.all([pem(setup, "cacert"), pem(setup, "cert"), pem(setup, "key")])
-    return {
-      ca,
-      cert,
-      insecure,
-      http2,
-      unixSocket,
-      key: key === undefined ? undefined : Redacted.make(key),
-      proxy: proxy && (yield* setup.fill("proxy", proxy, "url"))
-    }
+    const { http2, unixSocket, proxy } = setup.poll.options
+    return { ...setup.tls, http2, unixSocket, proxy: proxy && (yield* setup.fill("proxy", proxy, "url")) }
   })
 
 /** Polls whose options are the same share one pool of connections. */

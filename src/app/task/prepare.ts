@@ -10,7 +10,7 @@ import { Rules } from "../expression/pollRules.js"
 import type { Host, Network } from "./host.js"
 import type { PollKind } from "./kind.js"
 import type { ResultLine } from "./lines.js"
-import { connect, transportOf } from "./network.js"
+import { connect, tlsOf, transportOf } from "./network.js"
 import { type Hooks, type Parts, run } from "./runTask.js"
 import { Setup } from "./setup.js"
 import { timingOf } from "./timing.js"
@@ -30,7 +30,7 @@ const load = Effect.promise
 export const prepareAs = (kind: PollKind, poll: Poll, host: Host): Effect.Effect<ReadonlyArray<Task>, Invalid, Scope> =>
   Effect.gen(function* () {
     const { state, notify, wakeSse, wakeWs, wakeWebhook } = poll.options
-    const setup = new Setup(poll, host)
+    const setup = new Setup(poll, host, yield* tlsOf(poll))
     const rules = yield* Rules.compile(poll, host.env)
     for (const [name, value] of rules.credentials) setup.variables.used.set(name, value)
     const timing = yield* timingOf(setup, rules, kind.defaults?.(poll.options))

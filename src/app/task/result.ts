@@ -37,7 +37,8 @@ interface Judge {
 }
 
 /** Text goes as UTF-8, and bytes that are not text as they came. */
-const bodyOf = ({ text, bytes, headers }: Observation): string | Uint8Array => {
+const bodyOf = ({ text, bytes, headers, shown }: Observation): string | Uint8Array => {
+  if (shown !== undefined) return shown
   const isText =
     /^text\/|charset=|json|xml/i.test(headers?.["content-type"] ?? "") ||
     /^(\xff\xfe|\xfe\xff)/.test(String.fromCharCode(...bytes.slice(0, 2)))

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import type * as Transport from "../../node/Transport.js"
 import { type Invalid, invalid } from "../config/option.js"
 import type { Poll } from "../config/pollSpec.js"
 import { Variables } from "../config/variables.js"
@@ -7,13 +8,17 @@ import type { Host } from "./host.js"
 
 type Key = Parameters<Poll["where"]>[0]
 
+/** The contents of a poll's TLS files, and whether it accepts any certificate. */
+export type Tls = Pick<Transport.Options, "ca" | "cert" | "key" | "insecure">
+
 /** A poll that is being made ready on a host. Whatever goes wrong is blamed on the option that caused it. */
 export class Setup {
   readonly variables: Variables
 
   constructor(
     readonly poll: Poll,
-    readonly host: Host
+    readonly host: Host,
+    readonly tls: Tls
   ) {
     this.variables = new Variables(host.env)
   }

@@ -1,4 +1,4 @@
-/** The probe for a target of `wait` or `watch`: a URL, a command or a file. */
+/** The probe for a target of `wait` or `watch`: a URL, a command, a file or a listener. */
 import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
@@ -12,8 +12,11 @@ import * as NodeProbe from "../../node/NodeProbe.js"
 import { Fatal } from "../../PollError.js"
 import type { Probe } from "../../Probe.js"
 import type { Invalid } from "../config/option.js"
+import { type Listener, parseListener } from "../config/resource.js"
+import { labelOf } from "../config/variables.js"
 import type { Observation, Read } from "../expression/observation.js"
 import type { Rules } from "../expression/pollRules.js"
+import { healthOf } from "./listeners.js"
 import { localAnswer } from "./localAnswer.js"
 import type { Setup } from "./setup.js"
 import { type Request, urlOf } from "./taskRequest.js"
@@ -63,10 +66,33 @@ const timed = <A>(
 const local = (probe: Probe<NodeProbe.Output>): Source =>
   timed(probe, (output, latency, summary) => localAnswer({ ...output, latency, isOutput: true }, summary))
 
+/** A port that is silent for this many milliseconds reads as closed. */
+const patience = 10_000
+
+/** The text says why it is ready or not, and the body lists a DNS name's records. */
+const listening = (listener: Listener, { tls }: Setup): Source =>
+  timed(healthOf(listener, tls, patience), ({ ready, text, records }, latency, summary) => {
+    const body = records ? JSON.stringify(records) : text
+    const json = records && Either.right(records)
+    return localAnswer(
+      { status: ready ? 0 : 1, latency, text, bytes: Buffer.from(body), shown: `${body}\n`, ...(json && { json }) },
+      summary
+    )
+  })
+
 /** A target with its variables filled in. A command is left to its shell, for which a variable is never code. */
 const fillTarget = (setup: Setup, target: string): Either.Either<string, Invalid> => {
   const { kind } = setup.poll
-  if (!/^(command|file):/.test(target)) return urlOf(setup, kind, target)
+  if (!/^(command|file):/.test(target)) {
+    return Either.flatMap(setup.fill(kind, target, "url"), (filled) => {
+      const listener = parseListener(filled)
+      if (listener === undefined) return urlOf(setup, kind, target)
+      return Either.mapBoth(listener, {
+        onLeft: (problem) => setup.invalid(kind, `"${labelOf(target)}" ${problem}`),
+        onRight: () => filled
+      })
+    })
+  }
   if (/^\w+:\s*$/.test(target)) return Either.left(setup.invalid(kind, `${target.trim()} has nothing after it`))
   return target.startsWith("file:") ? setup.fill(kind, target, "text") : Either.right(target)
 }
@@ -77,7 +103,10 @@ export const fillTargets = (setup: Setup): Either.Either<ReadonlyArray<string>, 
 /** Unlike `encodeURIComponent`, this takes a lone surrogate. */
 const encoded = (text: string): string => encodeURIComponent(Buffer.from(text).toString())
 
-export const sourceOf = ({ poll: { options } }: Setup, target: string, request: Request, rules: Rules): Source => {
+export const sourceOf = (setup: Setup, target: string, request: Request, rules: Rules): Source => {
+  const { options } = setup.poll
+  const listener = parseListener(target)
+  if (listener && Either.isRight(listener)) return listening(listener.right, setup)
   const limit = options.maxBody
   if (target.startsWith("command:")) return local(NodeProbe.command(target.slice(8), { maxBody: limit }))
   if (target.startsWith("file:"))

@@ -18,6 +18,7 @@ import { format } from "../../task/lines.js"
 import { localAnswer } from "../../task/localAnswer.js"
 import type { Task } from "../../task/prepare.js"
 import type { Command } from "../command.js"
+import { curlHabit } from "../curlHabits.js"
 import { print } from "../terminal/output.js"
 import { pollCommands, pollOf, sharedGroups } from "./pollCommand.js"
 
@@ -86,6 +87,8 @@ export const explain: Command = {
     "poller explain wait https://ci.example/builds/7 --max-interval 1m",
     "poller explain job https://api.example/exports --history times.json"
   ],
+  choices: pollCommands,
+  habitOf: curlHabit,
   groups: { ...groups, ...sharedGroups },
   run: (args) =>
     Effect.gen(function* () {

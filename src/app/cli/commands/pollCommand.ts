@@ -11,6 +11,7 @@ import { inherited, makePoll, type Poll, takes } from "../../config/pollSpec.js"
 import { kindOf } from "../../kinds/kindTable.js"
 import type { Args } from "../args.js"
 import type { Command } from "../command.js"
+import { curlHabit } from "../curlHabits.js"
 import { perform } from "../perform.js"
 
 /** The kinds of poll whose commands differ only in their options. */
@@ -19,8 +20,17 @@ type Name = (typeof pollCommands)[number]
 
 export const sharedGroups = { "Limits that all targets share": Limits.fields, Output: Printing.fields }
 
-const targets = "TARGET... [FLAGS]   (a target is a URL, command:COMMAND or file:PATH)"
+const targets = `TARGET... [FLAGS]
+
+A target is an http or https URL, command:COMMAND, file:PATH, tcp:HOST:PORT, socket:PATH, dns:NAME,
+or a postgres://, mysql://, redis:// or grpc:// URL.`
 const usages: Readonly<Record<Name, string>> = { wait: targets, watch: targets, job: "URL [FLAGS]" }
+
+const common: Readonly<Record<Name, ReadonlyArray<string>>> = {
+  wait: ["until", "failIf", "timeout", "interval", "headers", "print", "quiet"],
+  watch: ["for", "interval", "changes", "items", "headers", "state"],
+  job: ["data", "headers", "timeout", "output", "pollUrl", "until", "state"]
+}
 
 const examples: Readonly<Record<Name, ReadonlyArray<string>>> = {
   wait: [
@@ -48,15 +58,20 @@ export const pollOf = (kind: Name, targets: ReadonlyArray<string>, args: Args): 
 export const pollCommand = (kind: Name): Command => ({
   usage: usages[kind],
   examples: examples[kind],
+  common: common[kind],
+  habitOf: curlHabit,
   groups: {
     ...Record.map(groups, (fields: Fields) => Record.filter(fields, ({ flag }) => takes(kind, flag))),
     ...sharedGroups
   },
   run: (args) =>
     Effect.gen(function* () {
+      const { json, any } = yield* read(Printing, ...args.sources(Printing.fields))
+      if (json && args.words.some((word) => /^\s*[[{@]/.test(word))) {
+        return yield* invalid("--json", "takes no value here, unlike curl's; use -d, which labels JSON as JSON")
+      }
       const poll = yield* pollOf(kind, [...args.words, ...args.rest], args)
       const limits = yield* read(Limits, ...args.sources(Limits.fields))
-      const { json, any } = yield* read(Printing, ...args.sources(Printing.fields))
       const lines = json || (yield* kindOf(kind)).streams || poll.targets.length > 1
       return yield* perform({ polls: [{ poll }], limits, prints: lines ? "lines" : "body", any })
     })

@@ -4,37 +4,45 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Record from "effect/Record"
 import * as Schema from "effect/Schema"
-import { byDefault } from "../../config/declare.js"
+import * as Scope from "effect/Scope"
+import { byDefault, file } from "../../config/declare.js"
 import { Logging } from "../../config/display.js"
-import { type Fields, type Flag, type Invalid, invalid, option, part, read, type Source } from "../../config/option.js"
+import { type Fields, type Flag, invalid, option, part, read, type Source } from "../../config/option.js"
 import { groups, Options } from "../../config/optionTable.js"
 import * as Value from "../../config/optionValues.js"
 import { makePoll, type Poll, takes } from "../../config/pollSpec.js"
 import { readyDefaults } from "../../config/readyOptions.js"
-import type { Env } from "../../config/variables.js"
 import { prepare } from "../../kinds/kindTable.js"
 import { makeHost } from "../../task/host.js"
 import { format, type Line } from "../../task/lines.js"
 import type { Task } from "../../task/prepare.js"
-import type { Command } from "../command.js"
+import { type Command, exitCodes } from "../command.js"
 import { handOver } from "../handOver.js"
 import { Showing } from "../terminal/log.js"
-import { print } from "../terminal/output.js"
+import { lost, print, printLine } from "../terminal/output.js"
 import { progress } from "../terminal/progressReport.js"
 
 const Own = Schema.Struct({
-  config: option(Value.Name, { value: "FILE", short: "c", help: "wait-on's config file, in JavaScript or JSON." }),
+  config: file("wait-on's config file, in JavaScript or JSON.", { short: "c" }),
   log: option(Value.Switch, { short: "l", help: "Say on stdout what is still awaited." }),
   json: option(Value.Switch, { help: "Print a result line for each resource." }),
   ...Logging.fields
 })
 
-const { config, ...outputFields } = Own.fields
+const Starting = Schema.Struct({
+  start: option(Value.Commands, {
+    value: "CMD",
+    repeat: "list",
+    help: "Start this shell command first, and stop it when COMMAND has ended. Repeatable."
+  })
+})
+
+const { config: configField, ...outputFields } = Own.fields
 
 /** wait-on's short names and defaults, for the options that other commands have too. */
 const reworded: Readonly<Record<string, Partial<Flag>>> = {
-  timeout: { short: "t", help: `Exit 1 after this long. ${byDefault(readyDefaults.timeout)}` },
-  interval: { short: "i", help: `From the start of one check to the next. ${byDefault(readyDefaults.interval)}` },
+  timeout: { help: `Exit 1 after this long. ${byDefault(readyDefaults.timeout)}` },
+  interval: { help: `From the start of one check to the next. ${byDefault(readyDefaults.interval)}` },
   delay: { short: "d", help: "The wait before the first check." },
   insecure: { help: "Accept any certificate. On unless --cacert or --no-insecure is given." }
 }
@@ -52,13 +60,20 @@ const usage = `RESOURCE... [FLAGS] [-- COMMAND...]
   http://unix:SOCKET:/PATH      The same, over a Unix socket.
   tcp:HOST:PORT, socket:PATH    It accepts a connection.
   command:COMMAND               It exits 0.
+  postgres://HOST, mysql://HOST, redis://HOST, grpc://HOST:PORT[/SERVICE]
+                                It says, in its own protocol, that it is ready.
+  dns:NAME[?type=TXT]           There is such a record.
 
-A bare number is milliseconds. Exit codes: 0 ready, 1 timeout, 2 bad input, or else COMMAND's own.`
+A bare number is milliseconds. Exit codes: 0 ready, 1 timeout, 2 bad input, 3 --start failed,
+or else COMMAND's own.`
 
-/** Whether every resource became ready. It is as silent as wait-on, as a server often shares the terminal. */
-const waitFor = (poll: Poll, env: Env, { log, json, verbose }: typeof Own.Type): Effect.Effect<boolean, Invalid> =>
+/** Gives 0 if every resource became ready, and else 1. It is as silent as wait-on, as a server often shares the terminal. */
+const waitFor = (
+  tasks: ReadonlyArray<Task>,
+  poll: Poll,
+  { log, json, verbose }: typeof Own.Type
+): Effect.Effect<number> =>
   Effect.gen(function* () {
-    const tasks = yield* prepare(poll, yield* makeHost({ env, trusting: true }))
     const listenerFor = verbose ? yield* Effect.provideService(progress, Showing, "every") : undefined
     const waiting = new Set(tasks)
     const names = (): string => [...waiting].map(({ label }) => label).join(", ")
@@ -67,7 +82,7 @@ const waitFor = (poll: Poll, env: Env, { log, json, verbose }: typeof Own.Type):
       return json ? Effect.logInfo(line()) : print(`${line()}\n`)
     }
     const awaited = (): string => (waiting.size > 0 ? `waiting for ${waiting.size} resources: ${names()}` : "complete")
-    const onLine = (line: Line): Effect.Effect<void> => (json ? Effect.asVoid(print(`${format(line)}\n`)) : Effect.void)
+    const onLine = (line: Line): Effect.Effect<void> => (json ? Effect.asVoid(printLine(format(line))) : Effect.void)
     const one = (task: Task, at: number): Effect.Effect<Array<{ poll: string; error: string }>> =>
       Effect.flatMap(
         Effect.provide(
@@ -86,40 +101,71 @@ const waitFor = (poll: Poll, env: Env, { log, json, verbose }: typeof Own.Type):
     const failures = (yield* Effect.forEach(tasks, one, { concurrency: "unbounded" })).flat()
     if (failures.length > 0) yield* Effect.logError(`Timed out waiting for: ${names()}`)
     for (const { poll, error } of failures) yield* Effect.annotateLogs(Effect.logError(error), { poll })
-    return failures.length === 0
+    return failures.length === 0 ? 0 : 1
   }).pipe(Effect.scoped)
 
 const noConfig: Source = { values: {}, where: () => "resource" }
 
 export const ready: Command = {
   usage,
+  footer: "",
   examples: [
     "poller ready http://localhost:3000 tcp:5432 dist/app.js -t 60s -- npm test",
-    "poller ready 'command:pg_isready -h db' -i 1s",
+    "poller ready postgres://db redis://cache http://localhost:3000 --start 'npm start' -- npm test",
+    "poller ready 'command:test -s dist/app.js' -i 1s",
     "poller ready --reverse tcp:3000"
   ],
-  groups: { File: { config }, ...Record.map(groups, forReady), Output: outputFields },
+  common: ["timeout", "interval", "start", "reverse", "log"],
+  groups: {
+    Servers: Starting.fields,
+    File: { config: configField },
+    ...Record.map(groups, forReady),
+    Output: outputFields
+  },
   run: (args) =>
     Effect.gen(function* () {
       const { config: path } = yield* read(Own, ...args.sources(Own.fields))
-      const file =
+      const config =
         path === undefined
           ? noConfig
           : yield* (yield* Effect.promise(() => import("../waitOnConfig.js"))).readConfig(path)
-      const own = yield* read(Own, part(file, Own.fields), ...args.sources(Own.fields))
+      const own = yield* read(Own, part(config, Own.fields), ...args.sources(Own.fields))
 
       const given = args.words.length > 0
-      const resources = given ? args.words : [file.values.resources].flat().filter(Predicate.isString)
+      const resources = given ? args.words : [config.values.resources].flat().filter(Predicate.isString)
       if (!Array.isNonEmptyReadonlyArray(resources)) {
         yield* print(`Usage: poller ready ${usage}\n`)
         return yield* invalid("ready", "needs a resource; see poller ready --help")
       }
-      const sources: Array.NonEmptyReadonlyArray<Source> = [part(file, Options.fields), ...args.sources(Options.fields)]
-      const poll = yield* makePoll("ready", resources, sources, given ? noConfig : file)
-      const env = file.values.direct ? { ...process.env, no_proxy: "*", NO_PROXY: "*" } : process.env
+      const sources: Array.NonEmptyReadonlyArray<Source> = [
+        part(config, Options.fields),
+        ...args.sources(Options.fields)
+      ]
+      const poll = yield* makePoll("ready", resources, sources, given ? noConfig : config)
+      const env = config.values.direct ? { ...process.env, no_proxy: "*", NO_PROXY: "*" } : process.env
 
-      if (!(yield* waitFor(poll, env, own))) return 1
+      // Only as a flag: from the environment it would reach any `poller ready` that the command runs.
+      const { start } = yield* read(Starting, args.sources(Starting.fields)[1])
       const [program, ...rest] = args.rest
-      return program === undefined ? 0 : yield* handOver(program, rest)
+      if (start && program === undefined) {
+        return yield* invalid("--start", "needs a command after --, as the server is stopped when we end")
+      }
+      const host = yield* makeHost({ env, trusting: true })
+      const servers = yield* Effect.scope
+      const code = yield* Effect.scoped(
+        Effect.gen(function* () {
+          const waiting = waitFor(yield* prepare(poll, host), poll, own)
+          if (start === undefined) return yield* waiting
+          const { startServers } = yield* Effect.promise(() => import("../startServers.js"))
+          const failure = yield* Scope.extend(startServers(start, poll, host), servers)
+          const code = yield* Effect.raceFirst(
+            waiting,
+            Effect.as(Effect.flatMap(failure, Effect.logError), exitCodes.fatal)
+          )
+          if (code === 0) yield* Effect.forkIn(Effect.flatMap(failure, Effect.logWarning), servers)
+          return code
+        })
+      )
+      return code !== 0 || program === undefined || lost instanceof Error ? code : yield* handOver(program, rest)
     })
 }

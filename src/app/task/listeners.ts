@@ -1,0 +1,42 @@
+/** The probe for a port, a socket, a database, a gRPC server or a DNS record. */
+import * as Effect from "effect/Effect"
+import * as Endpoint from "../../node/Endpoint.js"
+import * as NodeProbe from "../../node/NodeProbe.js"
+import type { Probe } from "../../Probe.js"
+import type { Listener } from "../config/resource.js"
+import type { Tls } from "./setup.js"
+
+type Health = Endpoint.Health
+
+const asHealth = (connects: Probe<boolean>): Probe<Health> => ({
+  run: (attempt) =>
+    Effect.map(connects.run(attempt), (reading) => ({
+      ...reading,
+      value: { ready: reading.value, down: !reading.value, text: reading.summary?.() ?? "" }
+    }))
+})
+
+/** Gives a server's warning once. */
+const warning = (probe: Probe<Health>, poll: string): Probe<Health> => {
+  let said: string | undefined
+  return {
+    run: (attempt) =>
+      Effect.tap(probe.run(attempt), ({ value: { warning } }) => {
+        if (warning === undefined || warning === said) return Effect.void
+        said = warning
+        return Effect.annotateLogs(Effect.logWarning(warning), { poll })
+      })
+  }
+}
+
+/** A port that stays silent for `tcpTimeout` milliseconds reads as closed. */
+export const healthOf = (listener: Listener, tls: Tls, tcpTimeout: number): Probe<Health> => {
+  switch (listener.kind) {
+    case "tcp":
+      return asHealth(NodeProbe.tcp(listener.port, { host: listener.host, timeout: tcpTimeout }))
+    case "socket":
+      return asHealth(NodeProbe.socket(listener.path))
+    case "endpoint":
+      return warning(Endpoint.probe(listener.endpoint, tls), listener.endpoint.label)
+  }
+}

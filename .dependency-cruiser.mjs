@@ -12,7 +12,8 @@ const refuse = (name, from, to) => ({ name, severity: "error", from, to })
 export default {
   forbidden: [
     refuse("cycle", {}, { circular: true }),
-    refuse("unresolved", { path: "^src/" }, { couldNotResolve: true }),
+    // The Effect 4 half of the seam is resolved by tsconfig.v4.json, and checked by the compiler.
+    refuse("unresolved", { path: "^src/", pathNot: "^src/internal/effect/v4/" }, { couldNotResolve: true }),
     ...layers.map((path, at) => refuse("upward", { path }, { path: "^src/", pathNot: layers.slice(0, at + 1) })),
     refuse("needs-node", { path: layers.slice(0, 2) }, { dependencyTypes: ["core"] }),
     refuse(

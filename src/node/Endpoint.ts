@@ -1,9 +1,10 @@
 /** Probes that ask PostgreSQL, MySQL, Redis, a gRPC server or DNS whether it is ready, each in its own protocol. */
-import type * as Duration from "effect/Duration"
-import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
+
 import * as Redacted from "effect/Redacted"
-import { Fatal, Retryable } from "../internal/errors.js"
+import type * as Duration from "#effect/Duration"
+import * as Effect from "#effect/Effect"
+import * as Either from "#effect/Either"
+import { Fatal, isFatal, Retryable } from "../internal/errors.js"
 import { type PipeableProbe, probeOf } from "../internal/probing.js"
 import { describe } from "../internal/text.js"
 import { toMillis } from "../internal/time.js"
@@ -49,7 +50,7 @@ export const probe = (target: Endpoint | string, options: Options = {}): Pipeabl
       return examine(signal)
     },
     catch: (error): Fatal | Retryable =>
-      error instanceof Fatal ? new Fatal({ message: error.message }) : new Retryable({ message: describe(error) })
+      isFatal(error) ? new Fatal({ message: error.message }) : new Retryable({ message: describe(error) })
   })
   const always = endpoint.protocol === "dns" && { records: [] }
   const read = Effect.map(check, (health) => ({ value: { ...always, ...health }, summary: () => health.text }))

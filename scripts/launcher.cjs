@@ -6,7 +6,8 @@ const { join } = require("node:path")
 const { Script } = require("node:vm")
 const { crc32 } = require("node:zlib")
 
-const serving = process.argv.slice(2, 4).includes("serve")
+// A shell completes the flags of `serve` too.
+const serving = process.argv.slice(2, 4).includes("serve") || process.argv[2] === "completion"
 const name = serving ? BUNDLES.withService : BUNDLES.lean
 const bundle = join(__dirname, name)
 const cache = `${bundle}.${process.version}-${process.platform}-${process.arch}.cache`

@@ -22,7 +22,10 @@ export const file = (
   options: { readonly identity?: string | undefined } = {}
 ): Effect.Effect<Checkpoint.Store, Fatal, Scope.Scope> =>
   Effect.map(openCheckpointFile(path, options.identity), ({ contents, write, remove }) => ({
-    load: Effect.sync(() => Option.fromNullable(contents().checkpoint)),
+    load: Effect.sync(() => {
+      const { checkpoint } = contents()
+      return checkpoint ? Option.some(checkpoint) : Option.none()
+    }),
     save: (checkpoint) => write({ checkpoint }),
     clear: remove
   }))

@@ -1,8 +1,8 @@
 /** A server that runs for as long as a scope, such as the one that some tests need. */
 
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import type * as Duration from "#effect/Duration"
 import { toMillis } from "../internal/time.js"
 import { Fatal } from "../PollError.js"
 import { endGroup, exitOf, signalGroup, spawnGroup } from "./shell.js"

@@ -1,9 +1,9 @@
 /** A state file that this process holds: locked, checked, and changed only in ways that a crash cannot tear. */
 import { constants } from "node:fs"
 import { open, stat } from "node:fs/promises"
-import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
 import type * as Scope from "effect/Scope"
+import * as Effect from "#effect/Effect"
+import * as Either from "#effect/Either"
 import type { Fatal } from "../PollError.js"
 import { lock } from "./fileLock.js"
 import { cannot, ignore, readText, remove, writeAtomically } from "./files.js"
@@ -49,7 +49,7 @@ export const openCheckpointFile = (
     yield* lock(path)
     // An empty file is what `mktemp` and `touch` leave, and never what a save does.
     const text = (yield* inTurn(readText(path, maxBytes))) ?? ""
-    const found = text === "" ? undefined : yield* Either.mapLeft(parse(text), refuse)
+    const found = text === "" ? undefined : yield* Effect.fromEither(Either.mapLeft(parse(text), refuse))
     if (found && found.identity !== identity) {
       return yield* refuse("it was saved by a different poll; remove it, or choose another file")
     }

@@ -1,7 +1,7 @@
 /** Runs a shell command in a process group of its own, so that all that it started can be ended. */
 import { type ChildProcess, type StdioOptions, spawn } from "node:child_process"
 import { constants } from "node:os"
-import * as Effect from "effect/Effect"
+import * as Effect from "#effect/Effect"
 import { TooLarge } from "../internal/faults.js"
 import { describe } from "../internal/text.js"
 import { Fatal, Retryable } from "../PollError.js"

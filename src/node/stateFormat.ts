@@ -5,9 +5,10 @@
  * first has the `identity`, the `checkpoint` and its owner's `notes`. Each later one replaces the checkpoint and the
  * notes, but gives a feed's ids as a change: how many of the oldest it `forgot`, and which it `added`.
  */
-import * as Either from "effect/Either"
+
 import * as Option from "effect/Option"
-import * as Predicate from "effect/Predicate"
+import * as Either from "#effect/Either"
+import * as Predicate from "#effect/Predicate"
 import * as Checkpoint from "../Checkpoint.js"
 
 export interface Contents {

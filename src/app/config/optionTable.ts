@@ -13,6 +13,11 @@ const time = {
   for: timeLimit(`How long to watch, or none. ${byDefault(defaults.timeout)}`, { in: ["watch"] }),
   interval: duration(`The pause after a reading. ${byDefault(defaults.interval)}`, { in: kinds, short: "i" }),
   delay: duration("The wait before the first poll. A job is submitted at once.", { in: kinds }),
+  stall: duration(
+    "Time out once --progress, or else the status and body, has been the same for this long.",
+    { in: ["wait", "job"] },
+    Value.PositiveDuration
+  ),
   requestTimeout: timeLimit(`The limit on one attempt, body included. ${byDefault(defaults.attemptTimeout)}`),
   backoff: duration(`The longest pause after one failure; it doubles. ${byDefault(defaults.backoff)}`),
   maxBackoff: duration(`Where the doubling stops. ${byDefault(defaults.maxBackoff)}`),

@@ -3,10 +3,10 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type { Event } from "../../Event.js"
 import * as HttpJob from "../../HttpJob.js"
-import { unsure } from "../../internal/faults.js"
 import type { Rule } from "../../internal/http/answerRule.js"
 import { HttpError } from "../../internal/http/HttpError.js"
 import * as Operation from "../../Operation.js"
+import type { Fatal } from "../../PollError.js"
 import type { Options } from "../config/optionTable.js"
 import type { Judgement } from "../expression/observation.js"
 import { type Ending, flagFor, sentences } from "../task/advice.js"
@@ -28,14 +28,20 @@ const whereToPoll = ({ answer }: HttpError, { pollUrl }: Options): string =>
     ? `--poll-url '${answer?.line(pollUrl)}' found nothing in it`
     : `Say where to poll with --poll-url, as in --poll-url '"/jobs/" + string(body.id)'; if this answer is the result, add --until true`
 
+/** The submit left, and what came back, if anything, does not say whether it was taken. */
+const isUnsure = (ending: Fatal<unknown, Judgement>): boolean => {
+  const { cause } = ending
+  if (!("stage" in ending && ending.stage === "sent")) return false
+  if (!(cause instanceof HttpError)) return true
+  return cause.reason === "network" || (cause.reason === "status" && (cause.answer?.status ?? 0) >= 500)
+}
+
 const advise = (ending: Ending, options: Options): string | undefined => {
   if (ending._tag === "Fatal") {
     const { cause } = ending
     if (isHtml(cause)) return ifHtml
     if (cause instanceof HttpError && cause.reason === "nothing-to-follow") return whereToPoll(cause, options)
-    return ending.message.endsWith(unsure)
-      ? "If the API takes --idempotency-key, that makes a repeat safe"
-      : flagFor(ending)
+    return isUnsure(ending) ? "If the API takes --idempotency-key, that makes a repeat safe" : flagFor(ending)
   }
   const last: JobReading | undefined = Option.getOrUndefined(ending.lastReading)
   if (ending._tag === "Rejected")

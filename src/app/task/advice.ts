@@ -50,6 +50,7 @@ export const flagFor = (error: Ending, deadline = "--timeout"): string | undefin
   if (error._tag === "Rejected") return undefined
   const failure = Option.getOrUndefined(error.lastFailure)
   const slow = Cause.isTimeoutException(failure?.cause) ? "--request-timeout limits one attempt, and " : ""
+  if (error._tag === "TimedOut" && error.stalled) return "--stall sets this limit"
   if (error._tag === "TimedOut") return `${slow}${deadline} sets the deadline`
   return `${slow}${error.limit === "maxRetries" ? "--max-retries" : "--max-attempts"} sets this limit`
 }

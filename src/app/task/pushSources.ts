@@ -37,6 +37,11 @@ export const wakeOf = (setup: Setup, network: Network): Effect.Effect<Wake, Inva
     // It reconnects here, once for all of its polls, and not in each of them.
     const shared = (url: string, source: Source): Effect.Effect<Wake, Invalid, Scope> => {
       let log = Effect.logInfo
+      // A source that has ended, as a 204 ends an event stream, wants no more requests, even from a later poll.
+      let ended = false
+      const end = Effect.sync(() => {
+        ended = true
+      })
       const report = (error: unknown): Effect.Effect<void> => {
         const said = log("the push source failed, so polling goes on while it is tried again", error)
         log = Effect.logDebug
@@ -44,7 +49,8 @@ export const wakeOf = (setup: Setup, network: Network): Effect.Effect<Wake, Inva
       }
       return setup.host.pushes(
         [url, isTrusted(url), access],
-        source.pipe(
+        Stream.suspend(() => (ended ? Stream.empty : Stream.onEnd(source, end))).pipe(
+          Stream.concat(Stream.never),
           Stream.tapError(report),
           Stream.retry(Schedule.backoff({ base: backoff || undefined, max: maxBackoff || undefined })),
           Stream.orDie,

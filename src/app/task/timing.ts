@@ -1,5 +1,6 @@
 /** A poll's time options, as the loop takes them. */
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import { defaults } from "../../internal/defaults.js"
 import { toMillis } from "../../internal/time.js"
 import * as History from "../../node/History.js"
@@ -35,6 +36,12 @@ const paceOf = ({ maxInterval, fixedRate, paceByProgress }: Options, interval: n
   return fixedRate ? Schedule.fixedRate(interval) : Schedule.spaced(interval)
 }
 
+/** What has to change for a poll not to have stalled. */
+const signOfLife =
+  (rules: Rules) =>
+  ({ answer }: Judgement): unknown =>
+    rules.has("progress") ? Either.getOrUndefined(rules.value("progress", answer)) : [answer.status, answer.bytes]
+
 /** `fallback` holds the defaults of the poll's kind. */
 export const timingOf = (setup: Setup, rules: Rules, fallback: Options = {}): Effect.Effect<Timing, Invalid> =>
   Effect.gen(function* () {
@@ -58,6 +65,7 @@ export const timingOf = (setup: Setup, rules: Rules, fallback: Options = {}): Ef
       delay,
       maxAttempts,
       maxRetries,
+      stall: options.stall === undefined ? undefined : { after: options.stall, by: signOfLife(rules) },
       backoff: Schedule.backoff({ base: options.backoff, max: options.maxBackoff }),
       timeout: options.for ?? options.timeout ?? fallback.timeout ?? toMillis("timeout", defaults.timeout),
       attemptTimeout: options.requestTimeout

@@ -1,7 +1,7 @@
 import { Environment } from "@marcbachmann/cel-js"
 import * as Either from "effect/Either"
 import fc from "fast-check"
-import { describe, expect, it } from "vitest"
+import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { compile } from "../../src/app/expression/expression.js"
 import { parseJson } from "../../src/internal/http/body/json.js"
 import { snippet } from "../../src/internal/text.js"
@@ -101,6 +101,49 @@ describe("values", () => {
     await check(JSON.parse('{"__proto__":{"constructor":null}}'))
     await fc.assert(fc.asyncProperty(fc.jsonValue(), check), { seed: 1 })
   })
+})
+
+describe("beyond the conformance cases", () => {
+  const isTrue = async (source) => expect(await run(source)).toEqual({ _tag: "Value", value: true })
+
+  it.each([
+    '"build 42 done".matches(r"\\Abuild [[:digit:]]+ (?i:DONE)\\z") && matches("é", r"^\\pL$")',
+    '"42 done".matches("42(?= done)") && "aA".matches(r"(?i)(a)\\1") && !"ab".matches("(?<!a)b")',
+    '["^d", "x"].map(p, body.state.matches(p)) == [true, false]',
+    '"a😀b😀".indexOf("b") == 2 && "a😀b😀".lastIndexOf("😀") == 3 && "a😀b".substring(1, 2) == "😀"',
+    '"a😀".split("") == ["a", "😀"] && "a,b,".split(",") == ["a", "b", ""] && "".split(",") == [""]',
+    '"ab".replace("", "-") == "-a-b-" && "ab".replace("", "-", 2) == "-a-b" && "".replace("", "-") == "-"',
+    `"${"a".repeat(40)}b${"a".repeat(50)}c".indexOf("${"a".repeat(40)}c") == 51`,
+    "math.greatest(body.jobs.map(j, j.id)) == 2 && math.least(body.total, 60) == 3",
+    'base64.decode("eyJhIjoxfQ").json().a == 1 && b"hi".hex() == "6869" && b"hi".at(1) == 105',
+    'duration("1.5s").getMilliseconds() == 1500 && string(duration("-0.25s")) == "-0.25s"',
+    'timestamp("2026-03-29T01:30:00Z").getHours("Europe/Berlin") == 3 && timestamp(0).getDayOfYear("-01:00") == 364',
+    `r"a\\"b" == 'a\\\\"b'`
+  ])("%s", isTrue)
+
+  it.each([
+    "2026-01-01T10:00:00",
+    "2026-01-01 10:00:00.000000",
+    "2026-01-01T10:00",
+    "2026-01-01t10:00:00z",
+    "2026-01-01 12:00:00+02",
+    "2026-01-01T04:30:00-0530",
+    "2026-01-01 10:00:00 +0000 UTC",
+    "Thu, 01 Jan 2026 10:00:00 GMT",
+    "Thu, 01 Jan 2026 11:00:00 +0100",
+    "Thu, 01 Jan 2026 05:00:00 EST",
+    "Thu Jan  1 10:00:00 2026",
+    "January 1, 2026 10:00 AM"
+  ])("reads %s the same in any zone", async (text) => {
+    vi.stubEnv("TZ", "Asia/Tokyo")
+    onTestFinished(() => void vi.unstubAllEnvs())
+    await isTrue(`string(timestamp("${text}")) == "2026-01-01T10:00:00Z"`)
+  })
+
+  it.each(['timestamp("2026-02-30T10:00:00Z")', 'timestamp("job 1")', 'duration("s")', 'duration("1h 2m")'])(
+    "%s is an error",
+    async (source) => expect((await run(source)).message).toContain("is not a")
+  )
 })
 
 describe("no value", () => {
@@ -250,6 +293,13 @@ describe("refusals", () => {
     ["text.contains()", "there is no string.contains()"],
     ['status == "200"', "compares a number with a string"],
     ['headers["x-count"] > 5', "there is no string > number"],
+    ['text.matches("(")', "invalid regular expression: missing closing )"],
+    ['text.matches(r"\\Aa(?=b)")', "invalid regular expression"],
+    ['text.matches("\\d")', "raw string"],
+    ["text == $OLD", "env.NAME"],
+    ["body.link.@href", "in brackets"],
+    ["body.all(x)", ".all() does not take 1 argument"],
+    ["body.all(1, true)", "the name of a new variable"],
     ["has(body)", "has(body.error)"],
     ["body.a ==", "syntax error at character 10"],
     [" ", "empty"],

@@ -1,5 +1,11 @@
+import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import * as Logger from "effect/Logger"
 import { compile } from "../../src/app/expression/expression.js"
+import { Rules } from "../../src/app/expression/pollRules.js"
+import { localAnswer } from "../../src/app/task/localAnswer.js"
+import { Answer } from "../../src/internal/http/Answer.js"
+import { Secrets } from "../../src/internal/http/secrets.js"
 
 const deaf = { saw() {}, warn() {} }
 
@@ -16,3 +22,28 @@ export const outcomeOver = (expression, values, millis = 60_000) =>
 
 export const compiled = async (source, variables = [], expected = undefined) =>
   Either.getOrThrowWith(await compile(source, variables, expected), (message) => new Error(message))
+
+/** A server's answer. A body that is not text or bytes is sent as JSON. */
+export const answerOf = (body, headers = {}, status = 200) => {
+  const bytes = Buffer.from(typeof body === "string" || body instanceof Uint8Array ? body : JSON.stringify(body))
+  return new Answer(status, headers, bytes, new URL("http://api.test/v1/list?page=1"), new Secrets(), 12.5)
+}
+
+/** What a command printed. */
+export const outputOf = (stdout, status = 0, stderr = "") =>
+  localAnswer({ status, bytes: Buffer.from(stdout), stderr, isOutput: true }, () => `exit code ${status}`)
+
+/** A poll's rules, with the warnings that they have logged so far. Rejects with the message of a refusal. */
+export const rulesOf = async (options, env = {}, more = {}) => {
+  const warnings: Array<string> = []
+  const logger = Logger.make(({ message }) => warnings.push(String(message)))
+  const poll = { kind: "wait", targets: ["x"], json: {}, options, where: (key) => key, ...more } as never
+  const rules = await Effect.runPromise(
+    Effect.provide(Rules.compile(poll, env), Logger.replace(Logger.defaultLogger, logger))
+  )
+  return Object.assign(rules, { warnings })
+}
+
+/** The value of an expression over an answer, or its failure as one line. */
+export const read = async (source, answer, env = {}) =>
+  Either.getOrElse((await rulesOf({ print: source }, env)).value("print", answer), (it) => `${it._tag}: ${it.message}`)

@@ -1,5 +1,6 @@
 /** Checks a syntax tree, and turns it into closures. */
 import * as Either from "effect/Either"
+import { plural } from "../../../internal/text.js"
 import { nearest } from "../../config/nearest.js"
 import { allocate } from "./budget.js"
 import { functions } from "./library/functions.js"
@@ -150,7 +151,8 @@ export const callsMatches = (node: Node): node is Node & { kind: "call" } =>
 
 const unknownFunction = (name: string, count: number): never => {
   const known = [...functions().keys(), ".matches", ...[...macros.keys()].map((key) => key.slice(0, -2))]
-  if (known.includes(name)) return refuse(`${name}() does not take ${count - Number(name[0] === ".")} arguments`)
+  if (known.includes(name))
+    return refuse(`${name}() does not take ${plural(count - Number(name[0] === "."), "argument")}`)
   const near = nearest(name, known)
   return refuse(`unknown function ${name}()${near === undefined ? "" : `: did you mean ${near}()?`}`)
 }

@@ -1,159 +1,180 @@
 /**
- * Measures the built `poller serve` on loopback, on Linux: `npm run build && npx tsx bench/service.ts [INITDB]`.
- * With the path of PostgreSQL's `initdb`, it also measures two workers on a server of its own.
+ * Measures the built `poller serve` on loopback, on Linux: `npm run build && npx tsx bench/service.ts [FLAGS] [PART...]`.
+ *
+ *   --polls N, --interval SECONDS   How many watches, and their pause. Default: 10000 and 60.
+ *   --etag                          Their answers have an ETag, so that none is parked.
+ *   --initdb PATH, --workers N      PostgreSQL, on a server of its own, in place of SQLite.
+ *   PART                            After the steady state: `restart`, or with several workers `takeover`.
+ *                                   `growth` measures the database's size, and nothing else.
  */
 import { spawn } from "node:child_process"
 import { once } from "node:events"
-import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs"
+import { mkdtempSync, readFileSync, rmSync, statSync } from "node:fs"
 import { createServer } from "node:http"
 import { loadavg, tmpdir } from "node:os"
 import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
+import { parseArgs } from "node:util"
 import { startPostgres } from "../test/service/postgres.js"
+import { freePort } from "../test/support/daemon.js"
 
-const bin = join(import.meta.dirname, "../dist/bin/poller.js")
-let interval = 5000
-const window = 20_000
+const { values: flags, positionals: parts } = parseArgs({
+  allowPositionals: true,
+  options: {
+    polls: { type: "string", default: "10000" },
+    interval: { type: "string", default: "60" },
+    workers: { type: "string", default: "1" },
+    etag: { type: "boolean" },
+    initdb: { type: "string" },
+    bin: { type: "string", default: join(import.meta.dirname, "../dist/bin/poller.js") }
+  }
+})
+const [polls, interval] = [Number(flags.polls), Number(flags.interval) * 1000]
 
-/** When each poll last came, and by how much each gap was longer than the interval. */
+const sum = (numbers: ReadonlyArray<number>): number => numbers.reduce((a, b) => a + b, 0)
+const seconds = (millis: number): number => Math.round(millis / 10) / 100
+
+/** When each poll last came, and for each request its time and by how much its pause was longer than the interval. */
 const lastSeen = new Map<string, number>()
-let lateness: Array<number> = []
+let requests: Array<{ readonly at: number; readonly late: number }> = []
 const target = createServer(({ url = "" }, response) => {
-  const [before, now] = [lastSeen.get(url), performance.now()]
-  if (before !== undefined) lateness.push(now - before - interval)
-  lastSeen.set(url, now)
+  const at = performance.now()
+  requests.push({ at, late: at - (lastSeen.get(url) ?? at - interval) - interval })
+  lastSeen.set(url, at)
+  if (flags.etag) response.setHeader("etag", `"${at}"`)
   response.setHeader("content-type", "application/json").end('{"state":"running","progress":42}')
 })
 target.keepAliveTimeout = 60_000
+const targetPort = await freePort()
+await once(target.listen(targetPort, "127.0.0.1"), "listening")
 
-const portOf = async (server = createServer()): Promise<number> => {
-  const address = await once(server.listen(0, "127.0.0.1"), "listening").then(() => server.address())
-  if (server !== target) await once(server.close(), "close")
-  return typeof address === "object" && address ? address.port : 0
-}
-const origin = `http://127.0.0.1:${await portOf(target)}`
+const cwd = mkdtempSync(join(tmpdir(), "poller-bench-"))
+const postgres = flags.initdb === undefined ? undefined : startPostgres(flags.initdb, await freePort())
+const db = postgres?.database()
+process.on("exit", () => {
+  postgres?.remove()
+  rmSync(cwd, { recursive: true, force: true })
+})
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1))
 
-const startWorker = async (cwd: string, flags: ReadonlyArray<string>) => {
-  const child = spawn(process.execPath, [bin, "serve", "--listen", "127.0.0.1:0", ...flags], { cwd })
-  process.on("exit", () => child.kill("SIGKILL"))
-  const url = await new Promise<string>((resolve) =>
-    child.stderr.on("data", (text) => {
-      const found = /Listening on (http\S+)/.exec(text)?.[1]
-      if (found) resolve(found)
-    })
-  )
+const startWorker = async (...more: ReadonlyArray<string>) => {
+  const address = `127.0.0.1:${await freePort()}`
+  const cluster = db ? ["--db", db, "--cluster-listen", `127.0.0.1:${await freePort()}`] : []
+  const args = [flags.bin, "serve", "--listen", address, "--max-polls", `${polls}`, ...cluster, ...more]
+  const spawned = performance.now()
+  const child = spawn(process.execPath, args, { cwd, stdio: ["ignore", "ignore", "inherit"] })
+  process.prependListener("exit", () => child.kill("SIGKILL"))
+  while (!(await fetch(`http://${address}/healthz`).catch(() => undefined))?.ok) await sleep(10)
   const proc = (name: string): string => readFileSync(`/proc/${child.pid}/${name}`, "utf8")
   return {
-    url,
+    url: `http://${address}`,
+    startMillis: performance.now() - spawned,
     stop: (signal: NodeJS.Signals) => child.kill(signal) && once(child, "exit"),
-    megabytes: () => Number(/VmRSS:\s+(\d+)/.exec(proc("status"))?.[1]) / 1000,
+    peakMegabytes: () => Number(/VmHWM:\s+(\d+)/.exec(proc("status"))?.[1]) / 1000,
     cpuMillis: () => 10 * sum(proc("stat").split(" ").slice(13, 15).map(Number))
   }
 }
 
-const sum = (numbers: ReadonlyArray<number>): number => numbers.reduce((a, b) => a + b, 0)
+type Workers = ReadonlyArray<Awaited<ReturnType<typeof startWorker>>>
 
-type Postgres = ReturnType<typeof startPostgres>
+const startWorkers = (...more: ReadonlyArray<string>): Promise<Workers> =>
+  Promise.all(Array.from({ length: Number(flags.workers) }, () => startWorker(...more)))
+const stop = (workers: Workers): Promise<unknown> => Promise.all(workers.map((worker) => worker.stop("SIGTERM")))
+const peak = (workers: Workers): number => Math.round(sum(workers.map((worker) => worker.peakMegabytes())))
 
-const deploy = async (postgres: Postgres | undefined, flags: ReadonlyArray<string> = []) => {
-  const cwd = mkdtempSync(join(tmpdir(), "poller-bench-"))
-  process.on("exit", () => rmSync(cwd, { recursive: true, force: true }))
-  const db = postgres?.database()
-  const member = async () => startWorker(cwd, ["--db", db, "--cluster-listen", `127.0.0.1:${await portOf()}`, ...flags])
-  const workers = await Promise.all(db ? [member(), member()] : [startWorker(cwd, flags)])
-  // The workers share out the lanes.
-  await sleep(4000)
-  const bytes = (): number =>
-    postgres
-      ? Number(
-          postgres.query(db, "SELECT pg_total_relation_size('poller_polls') + pg_total_relation_size('poller_events')")
-        )
-      : sum(readdirSync(cwd).map((name) => (name.endsWith(".db") ? statSync(join(cwd, name)).size : 0)))
-  /** Spread over one interval at least, as polls that arrive by themselves would be. */
-  const add = async (count: number, pause: string): Promise<void> => {
-    const start = performance.now()
-    const client = async (first: number): Promise<void> => {
-      for (let n = first; n < count; n += 50) {
-        await sleep(Math.max(0, start + (n * interval) / count - performance.now()))
-        const body = JSON.stringify({ watch: `${origin}/${n}`, interval: pause, for: "1h" })
-        const response = await fetch(`${workers[n % workers.length]?.url}/polls/${n}`, { method: "PUT", body })
-        if (response.status !== 201) throw new Error(await response.text())
-        await response.arrayBuffer()
-      }
+/** Spread over `during` at least, as polls that arrive by themselves would be. */
+const add = async (workers: Workers, count: number, pause: number, during: number): Promise<void> => {
+  const start = performance.now()
+  const client = async (first: number): Promise<void> => {
+    for (let n = first; n < count; n += 50) {
+      await sleep(Math.max(0, start + (n * during) / count - performance.now()))
+      const body = JSON.stringify({ watch: `http://127.0.0.1:${targetPort}/${n}`, interval: `${pause}ms`, for: "none" })
+      const response = await fetch(`${workers[n % workers.length]?.url}/polls/${n}`, { method: "PUT", body })
+      if (response.status !== 201) throw new Error(await response.text())
+      await response.arrayBuffer()
     }
-    lastSeen.clear()
-    await Promise.all(Array.from({ length: 50 }, (_, first) => client(first)))
   }
-  return { workers, bytes, add, stop: () => Promise.all(workers.map((worker) => worker.stop("SIGTERM"))) }
+  await Promise.all(Array.from({ length: 50 }, (_, first) => client(first)))
 }
 
-const steady = async (postgres: Postgres | undefined, polls: number, pause: number): Promise<void> => {
-  interval = pause
-  const { workers, bytes, add, stop } = await deploy(postgres)
-  const idle = sum(workers.map((worker) => worker.megabytes()))
-  await add(polls, `${interval}ms`)
-  await sleep(5000)
+/** The seconds until every poll has come again, and the most requests in any one of them. */
+const allPolled = async (): Promise<object> => {
+  const since = performance.now()
+  requests = []
+  while (![...lastSeen.values()].every((at) => at > since)) await sleep(250)
+  const bySecond = new Map<number, number>()
+  for (const second of requests.map(({ at }) => Math.floor(at / 1000)))
+    bySecond.set(second, 1 + (bySecond.get(second) ?? 0))
+  const latest = requests.reduce((most, { late }) => Math.max(most, late), 0)
+  return {
+    "all polled s": seconds(performance.now() - since),
+    "latest s": seconds(latest),
+    "busiest second": Math.max(...bySecond.values())
+  }
+}
+
+const steady = async (workers: Workers): Promise<object> => {
   const cpu = (): number => sum(workers.map((worker) => worker.cpuMillis()))
-  const before = { bytes: bytes(), cpu: cpu(), at: performance.now() }
-  lateness = []
-  await sleep(window)
-  const late = lateness.toSorted((a, b) => a - b)
-  const row = {
-    polls,
-    "interval s": interval / 1000,
+  const before = { cpu: cpu(), at: performance.now() }
+  requests = []
+  await sleep(Math.max(20_000, 2 * interval))
+  const late = requests.map(({ late }) => late).sort((a, b) => a - b)
+  return {
     "requests/s": Math.round((1000 * late.length) / (performance.now() - before.at)),
     "late p50 ms": Math.round(late[Math.floor(late.length * 0.5)] ?? Number.NaN),
     "late p99 ms": Math.round(late[Math.floor(late.length * 0.99)] ?? Number.NaN),
     "CPU µs/request": Math.round((1000 * (cpu() - before.cpu)) / late.length),
-    "idle MB": Math.round(idle),
-    MB: Math.round(sum(workers.map((worker) => worker.megabytes()))),
-    "bytes/request": Math.round((bytes() - before.bytes) / late.length),
+    "peak MB": peak(workers),
     load: loadavg()[0]
   }
-  const since = performance.now()
-  const kills = postgres !== undefined && polls <= 500
-  if (kills) {
-    await workers[0]?.stop("SIGKILL")
-    const killed = performance.now()
-    while (Math.min(...lastSeen.values()) < killed) await sleep(50)
-  }
-  const takeover = performance.now()
-  await stop()
-  const seconds = (millis: number): number => Math.round(millis / 100) / 10
-  console.log({
-    ...row,
-    "takeover s": kills && seconds(takeover - since),
-    "stop s": seconds(performance.now() - takeover)
-  })
 }
 
-/** The database's size in kB while 50 watches poll as fast as they can, keeping 100 lines each. */
-const growth = async (postgres: Postgres | undefined): Promise<string> => {
-  interval = 1000
-  const { bytes, add, stop } = await deploy(postgres, ["--keep-events", "100"])
-  await add(50, "0s")
-  lateness = []
-  const samples: Array<string> = []
+/** The database's size while 50 watches poll as fast as they can, keeping 100 lines each. */
+const growth = async (): Promise<void> => {
+  // PostgreSQL reuses space only after its autovacuum, which would otherwise come once a minute.
+  for (const text of ["ALTER SYSTEM SET autovacuum_naptime = 3", "SELECT pg_reload_conf()"]) postgres?.query(db, text)
+  const size = "SELECT pg_total_relation_size('poller_polls') + pg_total_relation_size('poller_events')"
+  const workers = await startWorkers("--keep-events", "100")
+  await add(workers, 50, 0, 0)
   for (let sample = 0; sample < 4; sample++) {
     await sleep(8000)
-    samples.push(`${Math.round(bytes() / 1000)} kB after ${lateness.length} requests`)
+    const bytes = postgres ? Number(postgres.query(db, size)) : statSync(join(cwd, "poller.db")).size
+    console.log(`${Math.round(bytes / 1000)} kB after ${requests.length} requests`)
   }
-  await stop()
-  return samples.join(", ")
 }
 
-const [initdb] = process.argv.slice(2)
-const server = initdb === undefined ? undefined : startPostgres(initdb, await portOf())
-process.setMaxListeners(0)
-process.on("exit", () => server?.remove())
-for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1))
-// PostgreSQL reuses space only after its autovacuum, which would otherwise come once a minute.
-const settings = server?.database()
-for (const text of ["ALTER SYSTEM SET autovacuum_naptime = 3", "SELECT pg_reload_conf()"]) server?.query(settings, text)
-for (const postgres of server ? [undefined, server] : [undefined]) {
-  console.log(postgres ? "PostgreSQL, two workers" : "SQLite")
-  await steady(postgres, 500, 2000)
-  await steady(postgres, 5000, 20_000)
-  console.log(await growth(postgres))
+const scale = async (): Promise<void> => {
+  // The first start makes the tables.
+  await stop(await startWorkers())
+  let workers = await startWorkers()
+  console.log("empty", { "healthy s": seconds(workers[0]?.startMillis ?? 0), "peak MB": peak(workers) })
+  // The workers share out the lanes.
+  await sleep(db ? 4000 : 0)
+  const adding = performance.now()
+  await add(workers, polls, interval, interval)
+  console.log("added", { s: seconds(performance.now() - adding) })
+  console.log("steady", await steady(workers))
+  if (parts.includes("takeover")) {
+    await workers[0]?.stop("SIGKILL")
+    workers = workers.slice(1)
+    console.log("takeover", { ...(await allPolled()), "peak MB": peak(workers), load: loadavg()[0] })
+  }
+  const stopping = performance.now()
+  await stop(workers)
+  console.log("stopped", { s: seconds(performance.now() - stopping) })
+  if (parts.includes("restart")) {
+    // Every poll is overdue after this.
+    await sleep(interval)
+    workers = await startWorkers()
+    const healthy = seconds(workers[0]?.startMillis ?? 0)
+    console.log("restart", {
+      "healthy s": healthy,
+      ...(await allPolled()),
+      "peak MB": peak(workers),
+      load: loadavg()[0]
+    })
+  }
 }
-target.close().closeAllConnections()
+
+await (parts.includes("growth") ? growth() : scale())
+process.exit(0)

@@ -2,14 +2,17 @@ import { readFileSync } from "node:fs"
 import { Either } from "effect"
 import { describe, expect, it } from "vitest"
 import { parse } from "../../src/app/cli/args.js"
-import { pollOf } from "../../src/app/cli/commands/pollCommand.js"
-import { Options } from "../../src/app/config/optionTable.js"
+import { groupsOf, pollCommands, pollOf } from "../../src/app/cli/commands/pollCommand.js"
+import { curlHabit } from "../../src/app/cli/curlHabits.js"
+import { Logging } from "../../src/app/config/display.js"
+import { fieldsOf, withCommonFlags } from "../../src/app/cli/command.js"
 import { poller } from "../support/command.js"
 
+const fields = fieldsOf(withCommonFlags({ groups: groupsOf(pollCommands) }))
+
 const optionsOf = (line, env = {}, kind = "wait") =>
-  Either.flatMap(
-    parse(line, Options.fields, env, () => undefined),
-    (args) => pollOf(kind, ["http://h"], args)
+  Either.flatMap(parse(line, fields, env, curlHabit), (args) =>
+    pollOf(kind, ["http://h"], args)
   ).pipe(Either.match({ onLeft: ({ message }) => message, onRight: ({ options }) => options }))
 
 it.each([
@@ -27,6 +30,27 @@ it.each([
   [[], { POLLER_UNTIL: "true", POLLER_FOR: "1s" }, {}]
 ])("reads %j with %j", (line, env, expected) => {
   expect(optionsOf(line, env)).toEqual(expected)
+})
+
+describe("curl's habits", () => {
+  it("takes those that change nothing here, and -s as --quiet", () => {
+    const line = ["-fsSL", "-t", "5s", "-i1s", "--location"]
+    expect(optionsOf(line)).toEqual({ timeout: 5000, interval: 1000 })
+    expect(
+      parse(line, fields, {}, curlHabit).right.sources(Logging.fields)[1].values
+    ).toEqual({ quiet: true })
+  })
+
+  it.each([
+    [["-t", "5"], "needs a unit"],
+    [["--retry", "3"], "--retry: is curl's flag; here, use --max-retries"],
+    [["-sm5"], "-m: is curl's flag; here, use --request-timeout"],
+    [["--data-raw=s3cret"], "--data-raw: is curl's flag; here, use -d"],
+    [["-I"], "use -X HEAD"],
+    [["--compressed"], "--compressed: is curl's flag, and is not needed"]
+  ])("answers %j with the equivalent", (line, message) => {
+    expect(optionsOf(line)).toContain(message)
+  })
 })
 
 it("gives a watch its timeout from a flag, but not from the environment", () => {

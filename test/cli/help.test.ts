@@ -1,11 +1,12 @@
-import { spawnSync } from "node:child_process"
+import { exec } from "node:child_process"
 import { readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
+import { promisify } from "node:util"
 import { Effect } from "effect"
 import { expect, it } from "vitest"
-import { withCommonFlags } from "../../src/app/cli/command.js"
+import { fieldsOf, withCommonFlags } from "../../src/app/cli/command.js"
 import { commands } from "../../src/app/cli/commandTable.js"
-import { signature } from "../../src/app/cli/help.js"
+import { helpOf, signature } from "../../src/app/cli/help.js"
 import { Options } from "../../src/app/config/optionTable.js"
 import { loadFile } from "../../src/app/config/pollsFile.js"
 import { bin } from "../support/command.js"
@@ -43,16 +44,24 @@ it("shows only examples that it accepts", async () => {
   const examples = [...inHelp.flat(), ...pages.match(/^poller (wait|watch|job) .*/gm)]
   const cwd = scratch()
   writeFileSync(join(cwd, "batch.json"), "{}")
-  for (const example of examples) {
+  const explain = async (example) => {
     const line = example.replace(/^poller/, `"${process.execPath}" "${bin}" explain`).replace(/ && .*/, "")
-    const { status, stderr } = spawnSync("sh", ["-c", line], {
-      cwd,
-      env: { URL: "http://h", TOKEN: "t" },
-      encoding: "utf8"
-    })
-    expect({ example, status, stderr }).toEqual({ example, status: 0, stderr: "" })
+    const { stderr } = await promisify(exec)(line, { cwd, env: { URL: "http://h", TOKEN: "t" } })
+    expect({ example, stderr }).toEqual({ example, stderr: "" })
   }
+  await Promise.all(examples.map(explain))
 })
+
+it.each(["wait", "watch", "job", "ready"])(
+  "opens the help of %s with a few flags, and has each flag once",
+  async (name) => {
+    const command = withCommonFlags(await commands[name].load())
+    const [, first, ...others] = helpOf(name, command).split(/^(?=Common flags:$)|^(?=Conditions:$|Servers:$)/m)
+    const flags = (text) => text.match(/^ {2}(-\w, )?--\S+/gm)
+    expect(flags(first).length).toBe(command.common.length)
+    expect(flags([first, ...others].join("")).length).toBe(Object.keys(fieldsOf(command)).length)
+  }
+)
 
 it("shows a file of polls that it accepts", async () => {
   const path = join(scratch(), "polls.yaml")

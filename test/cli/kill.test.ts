@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest"
-import { killFeed, killJob, killWait, repeat } from "../support/kill.js"
+import { killFeed, killJob, killReport, killWait, repeat } from "../support/kill.js"
 
 // The trials throw at a broken promise, a state file that will not open or a deadline that has moved.
 // bench/kill.ts does hundreds.
@@ -14,6 +14,10 @@ describe("kill -9 with --state", () => {
 
   it("always finishes a job that has a key", async () => {
     await expect(repeat(3, 4, (seed) => killJob(seed, { keyed: true }))).resolves.toMatchObject({ unsure: 0 })
+  })
+
+  it("loses neither a result nor its notice to a stop, a closed pipe or a full disk", async () => {
+    await expect(repeat(1, 5, killReport)).resolves.toHaveProperty("done")
   })
 
   it("does not extend a deadline", async () => {

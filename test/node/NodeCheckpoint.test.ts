@@ -3,7 +3,7 @@ import { dirname, join } from "node:path"
 import { Effect, Option } from "effect"
 import { Poller, Probe, Schedule } from "effect-poller"
 import { NodeCheckpoint } from "effect-poller/node"
-import { expect, it } from "vitest"
+import { describe, expect, it } from "vitest"
 import { scratch } from "../support/scratch.js"
 
 /** Files in the format's first version must always open. */
@@ -83,4 +83,74 @@ it("neither reads nor writes past the size limit", async () => {
   expect(await load(path)).toEqual(checkpoint)
   fs.truncateSync(path, 64_000_001)
   expect(await refusal(path)).toContain("larger than the limit")
+})
+
+describe("a feed's many ids", () => {
+  const log = fs.readFileSync(join(import.meta.dirname, "../fixtures/state-v2.jsonl"), "utf8")
+  const ids = (from, to) => Array.from({ length: to - from }, (_, at) => `item-${from + at}`)
+  const saving = (path, checkpoints, after = () => {}) =>
+    Effect.runPromise(
+      using(path, (store) => Effect.forEach(checkpoints, (next) => Effect.map(store.save(next), after)))
+    )
+
+  it.each([
+    ["as it was saved", log],
+    ["with a byte order mark, CRLF and blank lines", `\ufeff${log.replaceAll("\n", "\r\n\r\n")}`],
+    ["with no last line break", log.trimEnd()],
+    ["with a last line that was cut short", `${log}{"checkpoint":{"vers`]
+  ])("open from a version 2 file %s", async (_, content) => {
+    expect(await load(file(content))).toMatchObject({ attempts: 7, cursor: "page-4", seen: ["7", "8", "9"] })
+  })
+
+  it.each([
+    ["a damaged line in the middle", log.replace('"forgot":1', '"forgot":')],
+    ["a change with no ids", log.replace(',"added":["9"]', "")],
+    ["only half of its first line", log.slice(0, 90)],
+    ["changes to version 1", `${sample}${log.split("\n")[1]}\n`]
+  ])("are refused from a file with %s", async (_, content) => {
+    expect(await refusal(file(content))).toContain("is damaged")
+  })
+
+  it("are not written again after an empty poll, in this run or the next", async () => {
+    const path = file()
+    const full = { ...checkpoint, seen: ids(0, 10_000) }
+    await saving(path, [full])
+    const before = fs.statSync(path)
+    const last = { ...full, attempts: 7, seen: ids(2, 10_002) }
+    await saving(path, [{ ...full, attempts: 6 }, last])
+    const after = fs.statSync(path)
+    expect([after.ino, after.size - before.size < 1000]).toEqual([before.ino, true])
+    expect(await load(path)).toEqual(last)
+  })
+
+  it("come back as they were last saved, from a file that stays within twice its size", async () => {
+    const path = file()
+    const lists = [
+      ids(0, 150),
+      ids(0, 160),
+      ids(30, 200),
+      ids(30, 200).reverse(),
+      ids(0, 5),
+      ids(0, 120),
+      ids(0, 110),
+      ids(500, 700)
+    ]
+    for (const [attempts, seen] of lists.entries()) {
+      const next = { ...checkpoint, attempts, seen }
+      await saving(path, Array(12).fill(next))
+      expect(await load(path)).toEqual(next)
+      expect(fs.statSync(path).size).toBeLessThan(2 * JSON.stringify(next).length + 200)
+    }
+  })
+
+  it.each([
+    ["was removed", (path) => fs.rmSync(path)],
+    ["ends in half a line", (path) => fs.appendFileSync(path, '{"check')]
+  ])("are written whole to a file that %s", async (_, spoil) => {
+    const path = file()
+    const [first, second] = [1, 2].map((attempts) => ({ ...checkpoint, attempts, seen: ids(0, 200) }))
+    const spoils = [spoil]
+    await saving(path, [first, second], () => spoils.pop()?.(path))
+    expect(await load(path)).toEqual(second)
+  })
 })

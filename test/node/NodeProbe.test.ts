@@ -1,10 +1,11 @@
 import { execFileSync } from "node:child_process"
+import dns from "node:dns"
 import * as fs from "node:fs"
 import { join } from "node:path"
 import { Effect, Fiber, TestClock, TestContext } from "effect"
 import { Poller, Schedule } from "effect-poller"
 import { NodeProbe } from "effect-poller/node"
-import { describe, expect, it, onTestFinished } from "vitest"
+import { describe, expect, it, onTestFinished, vi } from "vitest"
 import { isRunning, pidIn } from "../support/processes.js"
 import { scratch } from "../support/scratch.js"
 import { freePort, serve } from "../support/server.js"
@@ -24,15 +25,22 @@ const file = (content) => {
 describe("command", () => {
   it.each([
     ["echo hello; echo noise >&2", 0, "hello\n", "exit code 0: hello"],
-    ["echo partial; echo 'no such job' >&2; exit 3", 3, "partial\n", "exit code 3: no such job"],
+    ["echo partial; echo 'no such job' >&2; exit 3", 3, "partial\n", "exit code 3: stderr: no such job"],
     ["echo 'not accepting'; exit 2", 2, "not accepting\n", "exit code 2: not accepting"],
-    ["seq 1 5000 >&2; false", 1, "", "exit code 1: 4998 4999 5000"],
+    ["seq 1 5000 >&2; false", 1, "", "exit code 1: stderr: 4998 4999 5000"],
     ["kill -KILL $$", 137, "", "exit code 137"],
     ["cat", 0, "", "exit code 0"],
     ["printf '\\033[2Jé'", 0, "\u001b[2Jé", "exit code 0: \\u001b[2Jé"],
     ["(sleep 0.2; echo late) & echo early", 0, "early\nlate\n", "exit code 0: early late"]
   ])("reads %s", async (line, status, text, summary) => {
     expect(await read(NodeProbe.command(line))).toMatchObject({ value: { status, text }, summary })
+  })
+
+  it("keeps the end of stderr beside the text", async () => {
+    expect((await read(NodeProbe.command("echo out; echo err >&2"))).value).toMatchObject({
+      text: "out\n",
+      stderr: "err\n"
+    })
   })
 
   it("reads a missing program as 127", async () => {
@@ -168,6 +176,19 @@ describe("stable", () => {
 })
 
 describe("tcp and socket", () => {
+  it("takes a name under localhost for loopback, without asking the resolver", async () => {
+    const asked = vi.spyOn(dns, "lookup")
+    expect((await read(NodeProbe.tcp((await serve({})).port, { host: "shop.localhost" }))).value).toBe(true)
+    expect(asked.mock.calls.map(([name]) => name)).not.toContain("shop.localhost")
+  })
+
+  it.each(["EMFILE", "EAI_AGAIN", "EACCES"])("does not read our own %s as a closed port", async (code) => {
+    vi.spyOn(dns, "lookup").mockImplementation((_, __, done) =>
+      process.nextTick(done, Object.assign(new Error(code), { code }))
+    )
+    expect((await failure(NodeProbe.tcp(1)))._tag).toBe("Retryable")
+  })
+
   it("finds a listener, and hangs up", async () => {
     const { port, server } = await serve({})
     const closed = new Promise((resolve) => server.on("connection", (socket) => socket.on("close", resolve)))

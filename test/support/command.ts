@@ -10,9 +10,15 @@ export const bin = join(import.meta.dirname, "../../dist/bin/poller.js")
 export const quick = ["--interval", "20ms", "--backoff", "10ms", "--max-backoff", "40ms"]
 export const untilDone = ["--until", 'body.state == "done"']
 
-/** Starts the built command with an empty environment. `args` may nest; `output` fills as the command runs. */
-export const start = (args, { env = {}, cwd = scratch(), input } = {}) => {
-  const child = spawn(process.execPath, [bin, ...args.flat(3).map(String)], {
+/** Starts the built command with an empty environment. `args` may nest; `output` fills as the command runs. A shell runs `before` first, to set limits or redirect. */
+export const start = (args, { env = {}, cwd = scratch(), input, before } = {}) => {
+  const [program, ...words] = [
+    ...(before ? ["sh", "-c", `${before}; exec "$@"`, "sh"] : []),
+    process.execPath,
+    bin,
+    ...args.flat(3).map(String)
+  ]
+  const child = spawn(program, words, {
     cwd,
     env: { PATH: process.env.PATH, ...env }
   })
@@ -44,3 +50,6 @@ export const start = (args, { env = {}, cwd = scratch(), input } = {}) => {
 
 /** Runs the built command to its end. */
 export const poller = (args, options) => start(args, options).ended
+
+/** Runs it with stdout added to the file `out`, where no file can grow past `bytes`, a multiple of 512. */
+export const onFullDisk = (args, cwd, bytes) => poller(args, { cwd, before: `ulimit -f ${bytes / 512}; exec >>out` })

@@ -2,13 +2,13 @@
 import assert from "node:assert/strict"
 import { spawn } from "node:child_process"
 import { once } from "node:events"
-import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs"
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import http from "node:http"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
 import { Effect, Either, Random } from "effect"
-import { decode } from "../../src/Checkpoint.js"
+import { parse } from "../../src/node/stateFormat.js"
 
 const bin = join(import.meta.dirname, "../../dist/bin/poller.js")
 
@@ -49,10 +49,11 @@ const withRig = async (seed, answer, body) => {
     ])
     server.off("request", count)
     const killed = signal === "SIGKILL"
-    const saved = existsSync(state) ? Either.getOrThrow(decode(JSON.parse(readFileSync(state, "utf8")))) : undefined
+    const contents = existsSync(state) ? Either.getOrThrow(parse(readFileSync(state, "utf8"))) : undefined
+    const saved = contents?.checkpoint
     if (saved) assert.equal(saved.deadlineAt, deadline ?? saved.deadlineAt, "the deadline moved")
     deadline = saved?.deadlineAt
-    return { code, killed, stdout, stderr, saved, requests }
+    return { code, killed, stdout, stderr, saved, kept: contents !== undefined, requests }
   }
 
   try {
@@ -101,19 +102,79 @@ export const killJob = (seed, { keyed }) => {
   return withRig(seed, answer, async (run, folder) => {
     const out = join(folder, "out")
     for (let kills = 0; ; ) {
-      const { code, killed, stdout, stderr, saved } = await run(job, kills < 3 && 4)
+      const { code, killed, stdout, stderr, kept } = await run(job, kills < 3 && 4)
       if (killed) kills++
       assert.ok(jobs.size <= 1, "the job was submitted twice")
       const result = (toFile ? existsSync(out) && readFileSync(out, "utf8") : stdout.trim()) || undefined
       if (result !== undefined || code === 0) {
         assert.equal(result, '"the report"')
-        if (saved === undefined) return { kills, done: 1, unsure: 0 }
+        if (!kept) return { kills, done: 1, unsure: 0 }
       }
       if (killed) continue
       assert.ok(!keyed && code === 3 && stderr.includes("may have been submitted"), stderr)
       return { kills, done: 0, unsure: 1 }
     }
   })
+}
+
+/**
+ * One job whose end goes wrong three times: a stop while its result is printed or its notice is sent, a closed pipe or a
+ * full disk. It must be submitted once, and its whole result and its notice must arrive.
+ */
+export const killReport = async (seed) => {
+  const generator = Random.make(seed)
+  const pick = (list) => list[Effect.runSync(generator.nextIntBetween(0, list.length))]
+  // More than a pipe holds, so that a reader can stop in the middle of it.
+  const report = "r".repeat(1_000_000)
+  const isQuick = pick([true, false])
+  const folder = mkdtempSync(join(tmpdir(), "poller-kill-"))
+  const tally = { kills: 0, submits: 0, notices: 0 }
+  let onNotice = () => false
+  const server = http.createServer(({ url }, response) => {
+    if (url === "/submit") tally.submits++
+    if (url === "/hook" && onNotice()) return
+    if (url === "/hook") tally.notices++
+    if (url === "/submit" && !isQuick) response.writeHead(202, { location: "/result" }).end()
+    else response.end(url === "/hook" ? "" : report)
+  })
+  await once(server.listen(0, "127.0.0.1"), "listening")
+  const origin = `http://127.0.0.1:${server.address().port}`
+
+  const run = async (mishap) => {
+    const job = [bin, "job", `${origin}/submit`, "--state", "state", "--notify", `${origin}/hook`]
+    // The file has room for half the report, and the state file for all of it.
+    if (mishap === "disk") writeFileSync(join(folder, "out"), Buffer.alloc(4_096_000 - report.length / 2))
+    const limit = mishap === "disk" ? "ulimit -f 8000; exec >>out;" : ""
+    const child = spawn("/bin/sh", ["-c", `${limit} exec "$@"`, "sh", process.execPath, ...job], { cwd: folder, env: {}, timeout: 50_000 })
+    const signal = pick(["SIGKILL", "SIGTERM"])
+    let stdout = ""
+    child.stderr.resume()
+    child.stdout.on("data", (chunk) => {
+      stdout += chunk
+      if (mishap === "pipe") child.stdout.destroy()
+      if (mishap === "output" && !child.killed) child.kill(signal)
+    })
+    onNotice = () => mishap === "notice" && child.kill(signal)
+    const [code] = await once(child, "close")
+    return { code, stdout, kept: existsSync(join(folder, "state")) }
+  }
+
+  try {
+    const mishaps = [pick(["output", "notice", "disk"]), pick(["output", "notice", "disk"]), pick(["pipe", "disk"]), "none"]
+    for (const mishap of mishaps) {
+      const { code, stdout, kept } = await run(mishap)
+      assert.equal(tally.submits, 1, `the job was submitted again, by the run with: ${mishap}`)
+      if (mishap === "disk") assert.equal(code, 3)
+      if (mishap !== "none") tally.kills++
+      if (kept) continue
+      assert.ok(stdout === report && tally.notices > 0, `the state file went too early, in the run with: ${mishap}`)
+      return { kills: tally.kills, done: 1 }
+    }
+    assert.fail("the state file outlived a run that went well")
+  } finally {
+    server.close().closeAllConnections()
+    rmSync(folder, { recursive: true, force: true })
+  }
 }
 
 /** A wait that is killed, and left until its deadline has passed, must then time out without a request. */

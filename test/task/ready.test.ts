@@ -1,10 +1,13 @@
+import dns from "node:dns"
 import { HttpClient } from "@effect/platform"
 import { Effect } from "effect"
 import { scriptedHttp, simulate } from "effect-poller/testing"
-import { expect, it } from "vitest"
+import { expect, it, vi } from "vitest"
 import { decodePoll } from "../../src/app/config/pollSpec.js"
 import { prepare } from "../../src/app/kinds/kindTable.js"
 import { makeHost } from "../../src/app/task/host.js"
+import { freePort } from "../support/server.js"
+import { once } from "./realTime.js"
 
 /** Runs a `ready` poll on a scripted server, in virtual time. */
 const timelineOf = (replies, options) =>
@@ -58,3 +61,44 @@ it.each(["done.txt", "command:true", "socket:/run/a.sock", "HTTP-get://Unix:/run
     expect(decodePoll({ ready }, "api").left.message).toContain("not on the network")
   }
 )
+
+it.each([
+  ["a server that throttles us", [429], {}],
+  ["a command that does not exist", [], { ready: "command:no-such-program-here" }],
+  ["a command that cannot be run", [], { ready: "command:/" }]
+])("does not take %s for absence", async (_, replies, options) => {
+  const poll = { ready: "http://app.test/", reverse: true, ...options }
+  const result = options.ready ? await once(poll) : await timelineOf(replies, { ...poll, timeout: 1000 })
+  expect(result.outcome).not.toBe("done")
+})
+
+it("does not take our own lack of files for absence", async () => {
+  const error = Object.assign(new Error("EMFILE"), { code: "EMFILE" })
+  vi.spyOn(dns, "lookup").mockImplementation((_, __, done) => process.nextTick(done, error))
+  for (const ready of ["tcp:1", "http://localhost:1/", "redis://localhost:1"]) {
+    expect(await once({ ready, reverse: true })).toMatchObject({
+      outcome: "exhausted",
+      error: expect.stringContaining("too many open files")
+    })
+  }
+})
+
+it("takes a failing command and a closed port for absence", async () => {
+  const port = await freePort()
+  for (const ready of ["command:exit 1", `tcp:127.0.0.1:${port}`, `postgres://127.0.0.1:${port}`]) {
+    expect(await once({ ready, reverse: true })).toMatchObject({ outcome: "done" })
+  }
+})
+
+it("needs only one look at a file if the window is 0", async () => {
+  expect(await once({ ready: import.meta.filename, window: 0 })).toMatchObject({ outcome: "done", attempts: 1 })
+})
+
+it.each([
+  ["localhost:5432", ["This waits for a file of that name. For a port, write tcp:localhost:5432"]],
+  ["[::1]:80", [expect.stringContaining("tcp:[::1]:80")]],
+  ["file:db:5432", []],
+  ["notes:today", []]
+])("waits for the file %s, and says if a port may be meant", async (ready, warnings) => {
+  expect(await once({ ready })).toMatchObject({ warnings, error: expect.stringContaining("the file does not exist") })
+})

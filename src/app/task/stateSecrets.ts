@@ -104,7 +104,8 @@ export interface Veil {
 
 /** `target` has its variables filled in. A link may hold any variable, as a secret in our URL's path has no telling name. */
 export const veilOf = (setup: Setup, target: string): Veil => {
-  const { cursor, nextUrl } = setup.poll.options
+  // A feed's own cursor is any text. Every other cursor is a link.
+  const cursorIsLink = setup.poll.options.cursor === undefined
   const variables = [...setup.variables.used].filter(isLong)
   const credentials = credentialsOf(setup, target)
   const all = [...credentials, ...variables]
@@ -131,12 +132,12 @@ export const veilOf = (setup: Setup, target: string): Veil => {
           changed ||= hidden !== text
           return hidden
         }
-      const hidden = mapTexts(checkpoint, cursor === undefined, noting(hideLink), noting(hideText))
+      const hidden = mapTexts(checkpoint, cursorIsLink, noting(hideLink), noting(hideText))
       return changed ? hidden : undefined
     },
     reveal: (checkpoint, marked) =>
       marked
         ? mapTexts(checkpoint, true, revealText, revealText)
-        : mapTexts(checkpoint, nextUrl !== undefined, revealOld, (text) => text)
+        : mapTexts(checkpoint, cursorIsLink, revealOld, (text) => text)
   }
 }

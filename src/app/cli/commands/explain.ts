@@ -10,7 +10,6 @@ import { inVirtualTime, withJitter } from "../../../testing.js"
 import { Printing } from "../../config/display.js"
 import { gateOf, Limits } from "../../config/limits.js"
 import { invalid, read } from "../../config/option.js"
-import { groups } from "../../config/optionTable.js"
 import type { Judgement } from "../../expression/observation.js"
 import { prepare } from "../../kinds/kindTable.js"
 import { makeHost } from "../../task/host.js"
@@ -20,7 +19,7 @@ import type { Task } from "../../task/prepare.js"
 import type { Command } from "../command.js"
 import { curlHabit } from "../curlHabits.js"
 import { print } from "../terminal/output.js"
-import { pollCommands, pollOf, sharedGroups } from "./pollCommand.js"
+import { pollCommands, groupsOf, pollOf } from "./pollCommand.js"
 
 const most = 10_000
 
@@ -89,7 +88,7 @@ export const explain: Command = {
   ],
   choices: pollCommands,
   habitOf: curlHabit,
-  groups: { ...groups, ...sharedGroups },
+  groups: groupsOf(pollCommands),
   run: (args) =>
     Effect.gen(function* () {
       const [first, ...others] = [...args.words, ...args.rest]

@@ -1,9 +1,11 @@
 /** Credentials for `HttpProbe` and `HttpJob`. Polls that share an `Auth` value share its token. */
-import type { HttpClient } from "@effect/platform/HttpClient"
-import * as Clock from "effect/Clock"
-import type * as Duration from "effect/Duration"
-import * as Effect from "effect/Effect"
+
 import * as Redacted from "effect/Redacted"
+import type * as Duration from "#effect/Duration"
+import * as Effect from "#effect/Effect"
+import type { HttpClient } from "#effect/http"
+import { monotonicNanos } from "#effect/runtime"
+import { checkVersion } from "./internal/effect/versionCheck.js"
 import type { Auth, Header } from "./internal/http/client/credentialSource.js"
 import { type ClientCredentials, requestToken } from "./internal/http/client/oauth.js"
 import { basicHeader, reveal, type Secret } from "./internal/http/client/requestParts.js"
@@ -11,7 +13,7 @@ import { fatal, type HttpFailure, retryable } from "./internal/http/HttpError.js
 import { revise } from "./internal/revise.js"
 import { describe } from "./internal/text.js"
 import { toMillis } from "./internal/time.js"
-import { Fatal, Retryable } from "./PollError.js"
+import { isFatal, isRetryable } from "./PollError.js"
 
 export type { Auth, ClientCredentials, Secret }
 
@@ -47,10 +49,11 @@ const margin = 30_000
  * const auth = Auth.token(Effect.map(Config.redacted("API_TOKEN"), (token) => ({ token })))
  */
 export const token = <E, R>(fetch: Effect.Effect<Token, E, R>): Auth<R> => {
+  checkVersion("the token's Effect", fetch)
   const turn = Effect.unsafeMakeSemaphore(1)
   let cached: { readonly header: Header; readonly renewAt: number } | undefined
   let lastFailure: HttpFailure | undefined
-  const now = Effect.map(Clock.currentTimeNanos, (nanos) => Number(nanos / 1_000_000n))
+  const now = Effect.clockWith((clock) => Effect.succeed(Number(monotonicNanos(clock) / 1_000_000n)))
 
   const renew = Effect.gen(function* () {
     const { token, expiresIn } = yield* Effect.mapError(fetch, classify)
@@ -86,8 +89,8 @@ export const token = <E, R>(fetch: Effect.Effect<Token, E, R>): Auth<R> => {
 /** The request that needed the token was never sent, so it is always safe to repeat. */
 const classify = (error: unknown): HttpFailure => {
   const message = `no token: ${describe(error)}`
-  const failure = error instanceof Fatal ? fatal("auth", message) : retryable("auth", message)
-  return revise(failure, { safeToRepeat: true, retryAfter: error instanceof Retryable ? error.retryAfter : undefined })
+  const failure = isFatal(error) ? fatal("auth", message) : retryable("auth", message)
+  return revise(failure, { safeToRepeat: true, retryAfter: isRetryable(error) ? error.retryAfter : undefined })
 }
 
 /** OAuth 2 client credentials. The token server's 5xx is retryable; its `invalid_client` is fatal. */

@@ -1,6 +1,8 @@
 /** `Operation` for HTTP: submits a job, follows whichever convention the server uses, and fetches the result. */
-import type { HttpClient } from "@effect/platform/HttpClient"
+
 import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import type { HttpClient } from "#effect/http"
 import { defaults } from "./internal/defaults.js"
 import type { Answer } from "./internal/http/Answer.js"
 import { Download } from "./internal/http/body/download.js"
@@ -9,18 +11,63 @@ import type { Secret } from "./internal/http/client/requestParts.js"
 import type { HttpError } from "./internal/http/HttpError.js"
 import { Follower } from "./internal/http/job/follow.js"
 import { Handle, type JobOptions, type Status } from "./internal/http/job/jobHandle.js"
+import { checkVersions } from "./internal/poll/options.js"
 import { probeOf } from "./internal/probing.js"
 import * as Operation from "./Operation.js"
-import { Fatal, type PollError } from "./PollError.js"
+import { Fatal } from "./PollError.js"
 import type * as Poller from "./Poller.js"
 
-export type { JobOptions as Options, Status }
+export type { Handle, JobOptions as Options, Status }
 
-/** `Operation` says of a fatal poll that the job itself was accepted, which is not known if it met a login page. */
-const withoutAssurance = (error: PollError<HttpError, Status>): PollError<HttpError, Status> =>
-  error._tag === "Fatal" && error.cause?.detail === "html-page"
-    ? new Fatal({ ...error, cause: error.cause, message: error.cause.message })
-    : error
+/** How a job fails: a poll's error, with the submit's `stage`, and the `handle` to `resume` a job that was accepted. */
+export type JobError = Operation.OperationError<HttpError, Status, Handle>
+
+/** A login page in the job's place shows that the redirect to it was no acceptance. */
+const doubted = (error: JobError): JobError => {
+  if (error._tag !== "Fatal" || error.cause?.detail !== "html-page") return error
+  const fatal = new Fatal({ ...error, cause: error.cause, message: error.cause.message })
+  return Object.assign(fatal, { stage: "sent" as const, handle: undefined })
+}
+
+type Steps<R> = Operation.Job<
+  Handle,
+  Status,
+  Status,
+  HttpError,
+  HttpError,
+  never,
+  R,
+  R,
+  never,
+  never,
+  typeof Handle.Encoded
+>
+
+/** The steps of one run, and what to do when it ends. */
+const stepsOf = <R>(
+  url: Secret | URL,
+  job: JobOptions<R>
+): { readonly steps: Steps<HttpClient | R>; readonly close: Effect.Effect<void> } => {
+  const method = job.method?.toUpperCase() ?? "POST"
+  const opened = sessionFor(() => [url, { ...job, method }])
+  const download = job.saveTo && new Download(job.saveTo, Math.max(defaults.maxBody, job.maxBody ?? 0))
+  const follower = new Follower(job, download)
+  return {
+    steps: {
+      submit: (key, repeat) =>
+        probeOf((attempt) => Effect.flatMap(opened, (session) => follower.submit(session, attempt, key, repeat))),
+      idempotent: Boolean(job.idempotencyKey) || method === "PUT" || method === "DELETE",
+      settled: () => follower.settled,
+      probe: (handle) =>
+        probeOf((attempt) => Effect.flatMap(opened, (session) => follower.follow(session, attempt, handle))),
+      until: (status) => status.state === "done",
+      failWhen: (status) => status.state === "failed",
+      handle: Handle,
+      resume: job.resume
+    },
+    close: download?.reset ?? Effect.void
+  }
+}
 
 /**
  * Runs a job to its result. With no options it submits with POST and follows a status monitor, a 202's `Location` or a
@@ -35,27 +82,37 @@ export const run = <R = never, R1 = never, R2 = never, R3 = never, R4 = never>(
   url: Secret | URL,
   job: JobOptions<R> = {},
   options: Poller.Options<Status, HttpError, R1, R2, R3, R4> = {}
-): Effect.Effect<Answer, PollError<HttpError, Status>, HttpClient | R | R1 | R2 | R3 | R4> =>
-  Effect.suspend(() => {
-    const method = job.method?.toUpperCase() ?? "POST"
-    const opened = sessionFor(() => [url, { ...job, method }])
-    const download = job.saveTo && new Download(job.saveTo, Math.max(defaults.maxBody, job.maxBody ?? 0))
-    const follower = new Follower(job, download)
-    return Operation.run(
-      {
-        submit: (key, repeat) =>
-          probeOf((attempt) => Effect.flatMap(opened, (session) => follower.submit(session, attempt, key, repeat))),
-        idempotent: Boolean(job.idempotencyKey) || method === "PUT" || method === "DELETE",
-        settled: () => follower.settled,
-        probe: (handle: Handle) =>
-          probeOf((attempt) => Effect.flatMap(opened, (session) => follower.follow(session, attempt, handle))),
-        until: (status) => status.state === "done",
-        failWhen: (status) => status.state === "failed",
-        handle: Handle
-      },
-      options
-    ).pipe(
-      Effect.mapBoth({ onSuccess: (last) => last.answer, onFailure: withoutAssurance }),
-      Effect.ensuring(download?.reset ?? Effect.void)
+): Effect.Effect<Answer, JobError, HttpClient | R | R1 | R2 | R3 | R4> => {
+  checkVersions({ ...job, ...options })
+  return Effect.suspend(() => {
+    const { steps, close } = stepsOf(url, job)
+    return Operation.run(steps, options).pipe(
+      Effect.mapBoth({ onSuccess: (last) => last.answer, onFailure: doubted }),
+      Effect.ensuring(close)
     )
   })
+}
+
+/**
+ * As `run`, but gives each status as it is read, and then the result.
+ *
+ * @example
+ * const logged = Stream.runForEach(HttpJob.stream("http://localhost:3000/exports"), (progress) =>
+ *   Effect.log(progress._tag === "Status" ? progress.status.state : progress.result.text)
+ * )
+ */
+export const stream = <R = never, R1 = never, R2 = never, R3 = never, R4 = never>(
+  url: Secret | URL,
+  job: JobOptions<R> = {},
+  options: Poller.Options<Status, HttpError, R1, R2, R3, R4> = {}
+): Stream.Stream<Operation.Progress<Status, Answer>, JobError, HttpClient | R | R1 | R2 | R3 | R4> => {
+  checkVersions({ ...job, ...options })
+  return Stream.suspend(() => {
+    const { steps, close } = stepsOf(url, job)
+    return Operation.stream(steps, options).pipe(
+      Stream.map((step) => (step._tag === "Result" ? { ...step, result: step.result.answer } : step)),
+      Stream.mapError(doubted),
+      Stream.ensuring(close)
+    )
+  })
+}

@@ -2,15 +2,18 @@
  * Probes that make one HTTP request with the `HttpClient` that you provide, and say what its answer means.
  * A 2xx is a reading; 408, 425, 429, most 5xx and network faults are retryable; the rest are fatal.
  */
-import type { HttpClient } from "@effect/platform/HttpClient"
+
 import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
+import type { EffectSchema } from "#effect/decoding"
+import * as Either from "#effect/Either"
+import * as Http from "#effect/http"
+import { checkVersion } from "./internal/effect/versionCheck.js"
 import type { Answer } from "./internal/http/Answer.js"
 import { apply, link, type Rule } from "./internal/http/answerRule.js"
 import { discard } from "./internal/http/body/bytes.js"
-import { decoder, type EffectSchema, type StandardSchema } from "./internal/http/body/schemaDecoder.js"
+import { decoder, type StandardSchema } from "./internal/http/body/schemaDecoder.js"
 import { sessionFor } from "./internal/http/client/address.js"
-import { fromRequest, isRequest, type Request } from "./internal/http/client/givenRequest.js"
+import { fromRequest } from "./internal/http/client/givenRequest.js"
 import type { Extras, Reader } from "./internal/http/client/receive.js"
 import { parseUrl, type Secret } from "./internal/http/client/requestParts.js"
 import type { Hop } from "./internal/http/client/send.js"
@@ -30,7 +33,7 @@ export { HttpError, type HttpFailure } from "./internal/http/HttpError.js"
  * Where to ask: a URL, a path that the client's middleware completes, or a whole request. A function gets the cursor,
  * which is undefined at first. `user:password@` becomes Basic auth.
  */
-export type Url = Secret | URL | Request | ((cursor: string | undefined) => string)
+export type Url = Secret | URL | Http.HttpClientRequest | ((cursor: string | undefined) => string)
 
 /** What to send, and how to read the answer. */
 export interface Options<R = never> extends RequestOptions<R> {
@@ -51,24 +54,30 @@ const requestAt = <R>(
     prefix === undefined || URL.canParse(text) ? parseUrl(text) : parseUrl(prefix + text, first.url)
   const text = options.nextUrl && cursor !== undefined ? cursor : typeof url === "function" ? url(cursor) : undefined
   const place = text === undefined ? Either.right(first.url) : locate(text)
-  if (Either.isLeft(place)) return Either.left(`the URL for the cursor ${place.left}`)
+  if (Either.isLeft(place)) return Either.left(`the URL for the cursor ${Either.leftOf(place)}`)
   const parts = options.fromCursor?.(cursor)
-  if (parts === undefined) return Either.right({ hop: { ...first, url: place.right } })
+  if (parts === undefined) return Either.right({ hop: { ...first, url: Either.rightOf(place) } })
   const message = messageOf({ ...options, ...parts, headers: { ...options.headers, ...parts.headers } })
-  return Either.map(message, ({ headers, ...rest }) => ({ hop: { ...rest, url: place.right }, headers }))
+  return Either.map(message, ({ headers, ...rest }) => ({ hop: { ...rest, url: Either.rightOf(place) }, headers }))
 }
 
-const ask = <R>(where: Url, given: Options<R>, read?: Reader): PipeableProbe<Answer, HttpError, HttpClient | R> => {
-  const described = isRequest(where) ? fromRequest(where, given) : Either.right([where, given] as const)
-  if (Either.isLeft(described)) return probeOf(() => Effect.fail(fatal("request", described.left)))
-  const [url, options] = described.right
+const ask = <R>(
+  where: Url,
+  given: Options<R>,
+  read?: Reader
+): PipeableProbe<Answer, HttpError, Http.HttpClient | R> => {
+  checkVersion("the request", where)
+  const described = Http.isRequest(where) ? fromRequest(where, given) : Either.right([where, given] as const)
+  if (Either.isLeft(described)) return probeOf(() => Effect.fail(fatal("request", Either.leftOf(described))))
+  const [url, options] = Either.rightOf(described)
   const { nextUrl } = options
   const opened = sessionFor(() => [typeof url === "function" ? url(undefined) : url, options])
   return probeOf((attempt) =>
     Effect.flatMap(opened, (session) => {
       const request = requestAt(attempt.cursor, session.target, url, options)
-      if (Either.isLeft(request)) return Effect.fail(fatal("request", request.left))
-      const asked = session.exchange(attempt, request.right.hop, { read, headers: request.right.headers })
+      if (Either.isLeft(request)) return Effect.fail(fatal("request", Either.leftOf(request)))
+      const { hop, headers } = Either.rightOf(request)
+      const asked = session.exchange(attempt, hop, { read, headers })
       if (nextUrl === undefined) return asked
       return Effect.flatMap(asked, (reading) =>
         apply(nextUrl, reading.value).pipe(
@@ -87,7 +96,7 @@ const ask = <R>(where: Url, given: Options<R>, read?: Reader): PipeableProbe<Ans
 export const answer = <R = never>(
   url: Url,
   options: Options<R> = {}
-): PipeableProbe<Answer, HttpError, HttpClient | R> => ask(url, options)
+): PipeableProbe<Answer, HttpError, Http.HttpClient | R> => ask(url, options)
 
 /**
  * Reads the status, and does not wait for the body.
@@ -98,17 +107,17 @@ export const answer = <R = never>(
 export const status = <R = never>(
   url: Url,
   options: Options<R> = {}
-): PipeableProbe<number, HttpError, HttpClient | R> =>
-  probeOf(
-    Probe.map(
-      ask(url, options, (response, head) => Effect.as(discard(response), head)),
-      (answer) => answer.status
-    ).run
+): PipeableProbe<number, HttpError, Http.HttpClient | R> =>
+  Probe.map(
+    ask(url, options, (response, head) => Effect.as(discard(response), head)),
+    (answer) => answer.status
   )
 
 /** Reads the body as text. */
-export const text = <R = never>(url: Url, options: Options<R> = {}): PipeableProbe<string, HttpError, HttpClient | R> =>
-  probeOf(Probe.map(ask(url, options), (answer) => answer.text).run)
+export const text = <R = never>(
+  url: Url,
+  options: Options<R> = {}
+): PipeableProbe<string, HttpError, Http.HttpClient | R> => Probe.map(ask(url, options), (answer) => answer.text)
 
 /**
  * Reads the body as JSON, decoded by a schema from `effect/Schema`, `@effect/schema`, zod, valibot or any Standard
@@ -122,11 +131,11 @@ export function json<A, R = never, R2 = never>(
   url: Url,
   schema: EffectSchema<A, R> | StandardSchema<A>,
   options?: Options<R2>
-): PipeableProbe<A, HttpError, HttpClient | R | R2>
+): PipeableProbe<A, HttpError, Http.HttpClient | R | R2>
 export function json(
   url: Url,
   schema: EffectSchema<unknown, unknown> | StandardSchema<unknown>,
   options: Options<unknown> = {}
 ): PipeableProbe<unknown, HttpError, unknown> {
-  return probeOf(Probe.mapEffect(ask(url, options), decoder(schema)).run)
+  return Probe.mapEffect(ask(url, options), decoder(schema))
 }

@@ -1,7 +1,9 @@
 /** Streams for a poll's `wake` option. The poll stays the truth: a push only cuts the pause short. */
-import type { HttpClient } from "@effect/platform/HttpClient"
+
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import type { HttpClient } from "#effect/http"
+import { pushed } from "#effect/streaming"
 import { chunksOf } from "./internal/http/body/bytes.js"
 import { sessionFor } from "./internal/http/client/address.js"
 import { headerProblem, type Secret, toWire } from "./internal/http/client/requestParts.js"
@@ -59,12 +61,5 @@ export const sse = <R = never>(
         if (value.status !== 204) yield* Effect.fail(retryable("network", "the event stream ended"))
       }).pipe(Effect.tapError(() => Effect.sync(() => lastId && leftOff.push(lastId))))
     })
-  return Stream.asyncPush<string, Failure<HttpError>, HttpClient | R>(
-    (emit) =>
-      subscribe((data) => emit.single(data)).pipe(
-        Effect.matchCause({ onSuccess: () => emit.end(), onFailure: (cause) => emit.halt(cause) }),
-        Effect.forkScoped
-      ),
-    { bufferSize: 64, strategy: "sliding" }
-  )
+  return pushed(64, subscribe)
 }

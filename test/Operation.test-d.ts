@@ -1,6 +1,6 @@
 import type { HttpClient } from "@effect/platform/HttpClient"
 import { Effect, Schema } from "effect"
-import { HttpJob, type HttpProbe, Operation, type PollError, type Probe } from "effect-poller"
+import { HttpJob, type HttpProbe, Operation, type Probe } from "effect-poller"
 import { expectTypeOf } from "vitest"
 
 type Finished = { state: "done"; url: string }
@@ -39,7 +39,7 @@ expectTypeOf<Effect.Effect.Success<typeof plain>>().toEqualTypeOf<Status>()
 Operation.run({ submit: start, probe: (id: string) => Effect.succeed(id), until: () => true })
 
 expectTypeOf(HttpJob.run("http://localhost/exports")).toEqualTypeOf<
-  Effect.Effect<HttpProbe.Answer, PollError<HttpProbe.HttpError, HttpJob.Status>, HttpClient>
+  Effect.Effect<HttpProbe.Answer, HttpJob.JobError, HttpClient>
 >()
 
 const endless = { submit: start, probe: statusOf, until: () => false }

@@ -7,6 +7,7 @@ import { pipeline } from "node:stream/promises"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Sink from "effect/Sink"
+import { scopedSink } from "#effect/streaming"
 import type { Destination } from "../internal/http/body/download.js"
 import type { Fatal } from "../PollError.js"
 import { attempt, cannot, codeOf, type Draft, draft, ignore, sweep, temporaryIn } from "./files.js"
@@ -37,11 +38,12 @@ const spool = (path: string): Effect.Effect<Draft, Fatal, Scope.Scope> =>
   })
 
 const sinkOf = (path: string, open: Effect.Effect<Draft, Fatal, Scope.Scope>): Destination =>
-  Sink.unwrapScoped(
+  scopedSink(
     Effect.map(open, ({ file, commit }) =>
-      Sink.foldLeftEffect<void, Uint8Array, Fatal, never>(undefined, (_, bytes) =>
-        attempt("write", path, () => file.writeFile(bytes))
-      ).pipe(Sink.mapEffect(() => commit))
+      // biome-ignore lint/suspicious/useIterableCallbackReturn: This is no array's `forEach`.
+      Sink.forEach((bytes: Uint8Array) => attempt("write", path, () => file.writeFile(bytes))).pipe(
+        Sink.mapEffect(() => commit)
+      )
     )
   )
 

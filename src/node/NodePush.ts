@@ -3,10 +3,9 @@
 import { once } from "node:events"
 import type { IncomingMessage, ServerResponse } from "node:http"
 import * as Effect from "effect/Effect"
-import * as PubSub from "effect/PubSub"
-import * as Queue from "effect/Queue"
 import type * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
+import type * as Stream from "effect/Stream"
+import { pushed } from "#effect/streaming"
 import {
   basicHeader,
   headerProblem,
@@ -59,29 +58,32 @@ export const webSocket = (
   url: Secret,
   options: { readonly headers?: Readonly<Record<string, Secret>> | undefined } = {}
 ): Stream.Stream<string, Retryable | Fatal, Dispatcher> =>
-  Stream.asyncPush<string, Retryable | Fatal, Dispatcher>(
-    (emit) =>
-      Effect.gen(function* () {
-        const request = yield* Effect.try({
-          try: () => prepare(reveal(url), options.headers ?? {}),
-          catch: (error) => new Fatal({ message: `Cannot open the WebSocket: ${describe(error)}` })
-        })
-        // A bundler gives a CommonJS module no named exports.
-        const { WebSocket } = (yield* Effect.promise(() => import("undici/lib/web/websocket/websocket.js"))).default
-        const dispatcher = yield* (yield* Dispatcher)(request.url)
-        const socket = new WebSocket(request.url, { dispatcher, headers: [...request.headers] })
-        let opened = false
-        const fail = (): void =>
-          emit.fail(new Retryable({ message: `the WebSocket ${opened ? "closed" : "did not open"}` }))
-        socket.binaryType = "arraybuffer"
-        socket.onopen = () => {
-          opened = true
-        }
-        socket.onmessage = ({ data }) => emit.single(typeof data === "string" ? data : utf8.decode(data))
-        socket.onclose = fail
-        yield* Effect.sync(() => opened || fail()).pipe(Effect.delay(handshake), Effect.forkScoped)
-      }),
-    { bufferSize: backlog, strategy: "sliding" }
+  pushed(backlog, (emit: (message: string) => void) =>
+    Effect.gen(function* () {
+      const request = yield* Effect.try({
+        try: () => prepare(reveal(url), options.headers ?? {}),
+        catch: (error) => new Fatal({ message: `Cannot open the WebSocket: ${describe(error)}` })
+      })
+      // A bundler gives a CommonJS module no named exports.
+      const { WebSocket } = (yield* Effect.promise(() => import("undici/lib/web/websocket/websocket.js"))).default
+      const dispatcher = yield* (yield* Dispatcher)(request.url)
+      const socket = new WebSocket(request.url, { dispatcher, headers: [...request.headers] })
+      let opened = false
+      socket.binaryType = "arraybuffer"
+      socket.onopen = () => {
+        opened = true
+      }
+      socket.onmessage = ({ data }) => emit(typeof data === "string" ? data : utf8.decode(data))
+      const closed = new Promise((resolve) => {
+        socket.onclose = resolve
+      })
+      const neverOpened = Effect.flatMap(Effect.sleep(handshake), () => (opened ? Effect.never : Effect.void))
+      yield* Effect.raceFirst(
+        Effect.promise(() => closed),
+        neverOpened
+      )
+      yield* Effect.fail(new Retryable({ message: `the WebSocket ${opened ? "closed" : "did not open"}` }))
+    }).pipe(Effect.scoped)
   )
 
 const refuse = (response: ServerResponse, status: number): ServerResponse =>
@@ -127,14 +129,14 @@ export const webhook = (address: {
   Effect.gen(function* () {
     const { host, port, path } = address
     const { createServer } = yield* Effect.promise(() => import("node:http"))
-    const pushes = yield* PubSub.sliding<string>(backlog)
-    const inbox = yield* Queue.sliding<string>(backlog)
-    // Only an Effect makes a full PubSub slide.
-    yield* Effect.forkScoped(Effect.forever(Effect.flatMap(inbox.take, (body) => pushes.publish(body))))
+    const listeners = new Set<(body: string) => void>()
+    const push = (body: string): void => {
+      for (const listener of listeners) listener(body)
+    }
     const server = createServer({ requestTimeout: 30_000, headersTimeout: 10_000 }, (request, response) => {
       if (unescaped(request.url?.split("?")[0] ?? "") !== unescaped(path)) refuse(response, 404)
       else if (request.method !== "POST") refuse(response, 405)
-      else receive(request, response, (body) => inbox.unsafeOffer(body)).catch(() => response.destroy())
+      else receive(request, response, push).catch(() => response.destroy())
     })
     yield* Effect.acquireRelease(
       Effect.tryPromise({
@@ -146,5 +148,11 @@ export const webhook = (address: {
       }),
       () => Effect.sync(() => server.close().closeAllConnections())
     )
-    return Stream.fromPubSub(pushes)
+    return pushed(backlog, (emit: (body: string) => void) =>
+      Effect.acquireUseRelease(
+        Effect.sync(() => listeners.add(emit)),
+        () => Effect.never,
+        () => Effect.sync(() => listeners.delete(emit))
+      )
+    )
   })

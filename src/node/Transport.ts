@@ -1,13 +1,14 @@
 /** An `HttpClient` for Node, made for polling: pooled, cheap, and at home behind a proxy or a private CA. */
-import * as HttpClient from "@effect/platform/HttpClient"
-import type * as HttpClientError from "@effect/platform/HttpClientError"
+
 import * as Context from "effect/Context"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
+import type * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
 import type * as Undici from "undici"
+import type * as Duration from "#effect/Duration"
+import * as Http from "#effect/http"
+import { scopedContext, Tag } from "#effect/layers"
 import { SendHop, type TakesHops, toRequest } from "../internal/http/client/send.js"
 import { describe } from "../internal/text.js"
 import { toMillis } from "../internal/time.js"
@@ -43,14 +44,13 @@ export interface Options {
   readonly maxLifetime?: Duration.DurationInput | undefined
 }
 
+type MakeDispatcher = (url: string | URL) => Effect.Effect<Undici.Dispatcher, Fatal, Scope.Scope>
+
 /**
  * Makes a `dispatcher` for one undici `WebSocket` to `url`, with the transport's TLS and proxy settings. Closing the
  * scope closes its socket, at any stage.
  */
-export class Dispatcher extends Context.Tag("effect-poller/Transport/Dispatcher")<
-  Dispatcher,
-  (url: string | URL) => Effect.Effect<Undici.Dispatcher, Fatal, Scope.Scope>
->() {}
+export class Dispatcher extends Tag("effect-poller/Transport/Dispatcher")<Dispatcher, MakeDispatcher>() {}
 
 const orFatal = <A>(make: () => A): Effect.Effect<A, Fatal> =>
   Effect.try({ try: make, catch: (error) => new Fatal({ message: describe(error) }) })
@@ -84,22 +84,22 @@ const router = (options: Options): ((origin: URL) => Route) => {
  *   Effect.provide(Transport.layer({ proxy: "http://proxy.internal:3128" }))
  * )
  */
-export const layer = (options: Options = {}): Layer.Layer<HttpClient.HttpClient | Dispatcher, Fatal> =>
-  Layer.scopedContext(
+export const layer = (options: Options = {}): Layer.Layer<Http.HttpClient | Dispatcher, Fatal> =>
+  scopedContext(
     Effect.gen(function* () {
       const routeTo = yield* orFatal(() => router(options))
       const pool = yield* Effect.acquireRelease(
         orFatal(() => new Pool(routeTo, toMillis("maxLifetime", options.maxLifetime ?? "2 minutes"))),
         (pool) => Effect.sync(() => pool.close())
       )
-      const client = HttpClient.makeWith<never, never, HttpClientError.HttpClientError, never>(
+      const client = Http.makeClientWith<never, never, Http.HttpClientError, never>(
         Effect.flatMap((request) => send(pool, request)),
         Effect.succeed
       )
       const direct: TakesHops = {
         [SendHop]: (hop, headers) => transmit(pool, hop, headers, () => toRequest(hop, headers))
       }
-      const dispatcher: Context.Tag.Service<Dispatcher> = (url) =>
+      const dispatcher: MakeDispatcher = (url) =>
         Effect.acquireRelease(
           orFatal(() => {
             const origin = new URL(new URL(url).origin.replace(/^ws/, "http"))
@@ -108,8 +108,6 @@ export const layer = (options: Options = {}): Layer.Layer<HttpClient.HttpClient 
           }),
           (connection) => Effect.sync(() => connection.destroy())
         ).pipe(Effect.map((connection) => connection.client))
-      return Context.make(HttpClient.HttpClient, Object.assign(client, direct)).pipe(
-        Context.add(Dispatcher, dispatcher)
-      )
+      return Context.make(Http.HttpClient, Object.assign(client, direct)).pipe(Context.add(Dispatcher, dispatcher))
     })
   )

@@ -1,5 +1,6 @@
-import type * as Either from "effect/Either"
 import * as Inspectable from "effect/Inspectable"
+import type * as Either from "#effect/Either"
+import { Contents } from "../structure.js"
 import { decodeText } from "./body/charset.js"
 import { parseJson } from "./body/json.js"
 import type { Secrets } from "./secrets.js"
@@ -75,6 +76,11 @@ export class Answer extends Inspectable.Class {
   /** Any 2xx but 202, which says "accepted, not done". */
   get ready(): boolean {
     return this.status >= 200 && this.status < 300 && this.status !== 202
+  }
+
+  /** @internal What makes two answers the same. Headers such as `Date` differ every time. */
+  get [Contents](): unknown {
+    return [this.status, this.bytes]
   }
 
   /** @internal A copy with some parts changed. */

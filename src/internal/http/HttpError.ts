@@ -1,5 +1,5 @@
 import * as Data from "effect/Data"
-import * as Either from "effect/Either"
+import * as Either from "#effect/Either"
 import { Fatal, Retryable } from "../errors.js"
 import type { Answer } from "./Answer.js"
 import { maxDepth } from "./body/json.js"
@@ -39,6 +39,6 @@ export const retryable = (reason: HttpError["reason"], message: string, answer?:
 
 /** A page that is not JSON is usually a proxy's or a restarting server's, and passes. Endless nesting does not. */
 export const notJson = (answer: Answer): HttpFailure =>
-  Either.isLeft(answer.json) && answer.json.left === "too-deep"
+  Either.isLeft(answer.json) && Either.leftOf(answer.json) === "too-deep"
     ? fatal("content", `the JSON is nested more than ${maxDepth} deep`, answer)
     : retryable("content", `the body is not JSON (${answer})`, answer)

@@ -1,5 +1,5 @@
-import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
+import * as Effect from "#effect/Effect"
+import * as Either from "#effect/Either"
 import type { Answer } from "./Answer.js"
 import { parseUrl } from "./client/requestParts.js"
 import { fatal, type HttpFailure } from "./HttpError.js"
@@ -16,8 +16,10 @@ export const apply = <A extends string | boolean | undefined>(
 }
 
 /** A link in an answer, made absolute. `what` names it in the error. */
-export const link = (what: string, text: string, answer: Answer): Either.Either<string, HttpFailure> =>
-  Either.mapBoth(parseUrl(text, answer.url), {
-    onLeft: (problem) => fatal("content", `${what} ${problem}`, answer),
-    onRight: (url) => url.href
-  })
+export const link = (what: string, text: string, answer: Answer): Effect.Effect<string, HttpFailure> =>
+  Effect.fromEither(
+    Either.mapBoth(parseUrl(text, answer.url), {
+      onLeft: (problem) => fatal("content", `${what} ${problem}`, answer),
+      onRight: (url) => url.href
+    })
+  )

@@ -1,6 +1,5 @@
 /** Keeps what the user sent out of messages, and credentials out of data, when a server echoes them. */
-import * as Either from "effect/Either"
-import * as Encoding from "effect/Encoding"
+import * as Either from "#effect/Either"
 import { snippet } from "../text.js"
 import { anySpelling } from "./spellings.js"
 import { wordsOf } from "./words.js"
@@ -81,12 +80,17 @@ export class Secrets {
   }
 }
 
+const fromBase64 = (text: string): string | undefined => {
+  const bytes = Either.getOrUndefined(Either.try(() => Uint8Array.from(atob(text), (byte) => byte.charCodeAt(0))))
+  return bytes && new TextDecoder().decode(bytes)
+}
+
 /** The token after a scheme, the password inside Basic credentials, and each cookie's value. */
 export const partsOf = (name: string, value: string): ReadonlyArray<string> => {
   if (name.toLowerCase() === "cookie") return value.split(";").map((pair) => pair.slice(pair.indexOf("=") + 1).trim())
   const [, scheme, token] = /^(\w+) +(\S+)$/.exec(value) ?? []
   if (token === undefined) return [value]
-  const pair = scheme?.toLowerCase() === "basic" ? Either.getOrUndefined(Encoding.decodeBase64String(token)) : undefined
+  const pair = scheme?.toLowerCase() === "basic" ? fromBase64(token) : undefined
   if (pair === undefined) return [token]
   // An API key is often sent as the user name, with no password.
   return [token, pair.slice(pair.indexOf(":") + 1) || pair.slice(0, -1)]

@@ -1,23 +1,19 @@
 /** Turns an `HttpClientRequest` into a dispatch on a pooled connection. */
 import { Readable } from "node:stream"
-import * as HttpClientError from "@effect/platform/HttpClientError"
-import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
-import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
-import * as UrlParams from "@effect/platform/UrlParams"
-import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
-import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
+import * as Effect from "#effect/Effect"
+import * as Http from "#effect/http"
+import { urlOf } from "../../internal/http/client/givenRequest.js"
+import type { Sent } from "../../internal/http/client/send.js"
 import { version } from "../../internal/version.js"
 import type { Route } from "./connection.js"
 import { Exchange } from "./exchange.js"
 import type { Pool } from "./pool.js"
 import { ClientResponse } from "./response.js"
 
-type Request = HttpClientRequest.HttpClientRequest
+type Request = Http.HttpClientRequest
 type Headers = Readonly<Record<string, string>>
 type Body = string | Uint8Array | Readable | undefined
-type Sent = Effect.Effect<HttpClientResponse.HttpClientResponse, HttpClientError.RequestError>
 
 const defaults = Object.entries({
   accept: "*/*",
@@ -25,8 +21,8 @@ const defaults = Object.entries({
   "user-agent": `effect-poller/${version}`
 })
 
-const failure = (request: Request, reason: HttpClientError.RequestError["reason"], cause?: unknown): Sent =>
-  Effect.fail(new HttpClientError.RequestError({ request, reason, cause }))
+const failure = (request: Request, reason: Parameters<typeof Http.requestError>[1], cause?: unknown): Sent =>
+  Effect.fail(Http.requestError(request, reason, cause))
 
 const headersFor = (headers: Headers, { proxy, tunnel }: Route): Array<string> => {
   const all = proxy === undefined || tunnel ? headers : { ...proxy.headers, ...headers }
@@ -82,7 +78,8 @@ export const transmit = (
   })
 
 const dispatch = (pool: Pool, request: Request, body: Body): Sent => {
-  const url = Either.getOrUndefined(UrlParams.makeUrl(request.url, request.urlParams, Option.none()))
+  const text = urlOf(request)
+  const url = URL.canParse(text) ? new URL(text) : undefined
   if (url?.protocol !== "http:" && url?.protocol !== "https:") return failure(request, "InvalidUrl")
   return transmit(pool, { url, method: request.method, body }, request.headers, () => request)
 }
@@ -92,7 +89,7 @@ const sendEncoded = (pool: Pool, request: Request, body: unknown): Sent =>
   Effect.tryPromise(async () => {
     const encoded: Response = Reflect.construct(Response, [body])
     const type = request.headers["content-type"] ?? encoded.headers.get("content-type") ?? undefined
-    return HttpClientRequest.bodyUint8Array(request, new Uint8Array(await encoded.arrayBuffer()), type)
+    return Http.bodyUint8Array(request, new Uint8Array(await encoded.arrayBuffer()), type)
   }).pipe(
     Effect.matchEffect({
       onFailure: ({ cause }) => failure(request, "Encode", cause),

@@ -1,6 +1,7 @@
 /** Receives one answer from undici, and holds as much of its body as the reader has not yet taken. */
-import * as Headers from "@effect/platform/Headers"
+
 import type { Dispatcher } from "undici"
+import * as Http from "#effect/http"
 import { Known, Unsent } from "../../internal/http/classify/networkFaults.js"
 import { malformedHeader } from "./malformedHeader.js"
 import type { Lease } from "./pool.js"
@@ -16,8 +17,8 @@ export interface Chunks {
 /** The socket is not read while this many bytes wait for the reader. */
 const highWater = 128 * 1024
 
-const parseHeaders = (raw: ReadonlyArray<Buffer>): Headers.Headers => {
-  const headers = Object.create(Object.getPrototypeOf(Headers.empty))
+const parseHeaders = (raw: ReadonlyArray<Buffer>): Http.Headers => {
+  const headers = Object.create(Object.getPrototypeOf(Http.noHeaders))
   for (let at = 0; at < raw.length; at += 2) {
     const name = raw[at]?.toString("latin1").toLowerCase() ?? ""
     const value = raw[at + 1]?.toString("latin1").trimEnd()
@@ -30,7 +31,7 @@ const parseHeaders = (raw: ReadonlyArray<Buffer>): Headers.Headers => {
 
 export class Exchange implements Dispatcher.DispatchHandler, Chunks {
   status = 0
-  headers = Headers.empty
+  headers = Http.noHeaders
   /** The whole body has arrived, and the connection is no longer ours. */
   complete = false
   readonly chunks: Array<Uint8Array> = []

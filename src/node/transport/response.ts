@@ -1,22 +1,19 @@
 /** An `HttpClientResponse` that builds nothing until it is asked. */
-import * as Cookies from "@effect/platform/Cookies"
-import type * as Headers from "@effect/platform/Headers"
-import * as HttpClientError from "@effect/platform/HttpClientError"
-import type * as HttpClientRequest from "@effect/platform/HttpClientRequest"
-import * as HttpClientResponse from "@effect/platform/HttpClientResponse"
-import * as HttpIncomingMessage from "@effect/platform/HttpIncomingMessage"
-import * as UrlParams from "@effect/platform/UrlParams"
-import * as Effect from "effect/Effect"
+
 import * as Inspectable from "effect/Inspectable"
 import * as Option from "effect/Option"
-import * as Stream from "effect/Stream"
+import { pipeArguments } from "effect/Pipeable"
+import * as Effect from "#effect/Effect"
+import * as Http from "#effect/http"
+import * as Stream from "#effect/Stream"
 import { BytesUpTo, type Direct } from "../../internal/http/body/bytes.js"
 import { ChunkList, concat } from "../../internal/http/body/chunkList.js"
 import { Known } from "../../internal/http/classify/networkFaults.js"
+import { urlOf } from "../../internal/http/client/givenRequest.js"
 import { codingsOf, decode } from "./decompress.js"
 import type { Chunks, Exchange } from "./exchange.js"
 
-type Read<A> = Effect.Effect<A, HttpClientError.ResponseError>
+type Read<A> = Effect.Effect<A, Http.BodyError>
 
 /** Frees the connection of a response that was dropped unread, as the platform's own clients do. */
 const unread = new FinalizationRegistry<Exchange>((exchange) => exchange.close())
@@ -31,16 +28,16 @@ const collect = async (body: Chunks, limit: number): Promise<Uint8Array> => {
   }
 }
 
-export class ClientResponse extends Inspectable.Class implements HttpClientResponse.HttpClientResponse, Direct {
-  readonly [HttpIncomingMessage.TypeId]: HttpIncomingMessage.TypeId = HttpIncomingMessage.TypeId
-  readonly [HttpClientResponse.TypeId]: HttpClientResponse.TypeId = HttpClientResponse.TypeId
+export class ClientResponse extends Inspectable.Class implements Http.HttpClientResponse, Direct {
+  readonly [Http.MessageTypeId]: typeof Http.MessageTypeId = Http.MessageTypeId
+  readonly [Http.ResponseTypeId]: typeof Http.ResponseTypeId = Http.ResponseTypeId
   readonly status: number
-  readonly headers: Headers.Headers
+  readonly headers: Http.Headers
   private taken = false
   private whole: Read<Uint8Array> | undefined
 
   constructor(
-    private readonly makeRequest: () => HttpClientRequest.HttpClientRequest,
+    private readonly makeRequest: () => Http.HttpClientRequest,
     private readonly exchange: Exchange
   ) {
     super()
@@ -66,23 +63,23 @@ export class ClientResponse extends Inspectable.Class implements HttpClientRespo
     })
   }
 
-  get request(): HttpClientRequest.HttpClientRequest {
+  get request(): Http.HttpClientRequest {
     return this.makeRequest()
   }
 
-  get stream(): Stream.Stream<Uint8Array, HttpClientError.ResponseError> {
+  get stream(): Stream.Stream<Uint8Array, Http.BodyError> {
     const open = Effect.suspend(() =>
       this.take()
         ? Effect.succeed(decode(this.exchange, codingsOf(this.headers["content-encoding"])))
         : this.alreadyRead()
     )
-    const pull = (body: Chunks): Effect.Effect<Uint8Array, Option.Option<HttpClientError.ResponseError>> =>
-      Effect.tryPromise({ try: () => body.next(), catch: (cause) => Option.some(this.error(cause)) }).pipe(
-        Effect.flatMap((chunk) => (chunk === undefined ? Effect.fail(Option.none()) : Effect.succeed(chunk)))
-      )
-    return Stream.acquireRelease(open, (body) => Effect.sync(() => body.close())).pipe(
-      Stream.flatMap((body) => Stream.repeatEffectOption(pull(body)))
-    )
+    const next = (body: Chunks): Read<Option.Option<Uint8Array>> =>
+      Effect.tryPromise({
+        try: () => body.next().then((chunk) => (chunk ? Option.some(chunk) : Option.none())),
+        catch: (cause) => this.error(cause)
+      })
+    const opened = Effect.acquireRelease(open, (body) => Effect.sync(() => body.close()))
+    return Stream.unwrapScoped(Effect.map(opened, (body) => Stream.fromNext(next(body))))
   }
 
   get arrayBuffer(): Read<ArrayBuffer> {
@@ -93,37 +90,51 @@ export class ClientResponse extends Inspectable.Class implements HttpClientRespo
     return this.parse((bytes) => new TextDecoder().decode(bytes))
   }
 
-  get json(): Read<unknown> {
+  get json(): Read<Http.Json> {
     return this.parse((bytes) => (bytes.length === 0 ? null : JSON.parse(new TextDecoder().decode(bytes))))
   }
 
-  get urlParamsBody(): Read<UrlParams.UrlParams> {
-    return Effect.map(this.text, (text) => UrlParams.fromInput(new URLSearchParams(text)))
+  get urlParamsBody(): Read<Http.UrlParams> {
+    return Effect.map(this.text, (text) => Http.toUrlParams(new URLSearchParams(text)))
   }
 
   get formData(): Read<FormData> {
     const headers = { "content-type": this.headers["content-type"] ?? "" }
-    return Effect.tryMapPromise(this.arrayBuffer, {
-      try: (bytes) => new Response(bytes, { headers }).formData(),
-      catch: (cause) => this.error(cause)
-    })
+    return Effect.flatMap(this.arrayBuffer, (bytes) =>
+      Effect.tryPromise({ try: () => new Response(bytes, { headers }).formData(), catch: (cause) => this.error(cause) })
+    )
   }
 
-  get cookies(): Cookies.Cookies {
-    return Cookies.fromSetCookie(this.headers["set-cookie"]?.split("\n") ?? [])
+  get cookies(): Http.Cookies {
+    return Http.fromSetCookie(this.headers["set-cookie"]?.split("\n") ?? [])
   }
 
   get remoteAddress(): Option.Option<string> {
     return Option.none()
   }
 
+  get url(): string {
+    return urlOf(this.request)
+  }
+
+  get upgrade(): Read<never> {
+    return Effect.fail(this.error(new Known("fatal", "request", "the transport does not upgrade a connection")))
+  }
+
+  pipe() {
+    // biome-ignore lint/complexity/noArguments: Effect's `pipeArguments` takes exactly this.
+    return pipeArguments(this, arguments)
+  }
+
   toJSON(): unknown {
-    return { _id: "@effect/platform/HttpClientResponse", status: this.status }
+    return { _id: "HttpClientResponse", status: this.status }
   }
 
   private parse<A>(parser: (bytes: Uint8Array) => A): Read<A> {
     this.whole ??= Effect.runSync(Effect.cached(this[BytesUpTo](Infinity)))
-    return Effect.tryMap(this.whole, { try: parser, catch: (cause) => this.error(cause) })
+    return Effect.flatMap(this.whole, (bytes) =>
+      Effect.try({ try: () => parser(bytes), catch: (cause) => this.error(cause) })
+    )
   }
 
   /** The body has one reader, who must close it. */
@@ -138,7 +149,7 @@ export class ClientResponse extends Inspectable.Class implements HttpClientRespo
     return Effect.fail(this.error(new Known("fatal", "request", "the body has already been read")))
   }
 
-  private error(cause: unknown): HttpClientError.ResponseError {
-    return new HttpClientError.ResponseError({ request: this.request, response: this, reason: "Decode", cause })
+  private error(cause: unknown): Http.BodyError {
+    return Http.bodyError(this, cause)
   }
 }

@@ -1,6 +1,7 @@
 /** Brings a job's result to its destination, and carries on where a transfer was cut. */
-import * as Effect from "effect/Effect"
+
 import * as Stream from "effect/Stream"
+import * as Effect from "#effect/Effect"
 import type { Fatal } from "../../errors.js"
 import type { Failure, Reading } from "../../probing.js"
 import type { Answer } from "../Answer.js"

@@ -1,4 +1,4 @@
-import * as Either from "effect/Either"
+import * as Either from "#effect/Either"
 
 /** Deeper JSON is refused, so that whatever walks a parsed value may recurse. */
 export const maxDepth = 500

@@ -1,8 +1,9 @@
 /** One run of a destination, in a fiber of its own, so that it outlives an attempt that is cut. */
-import * as Effect from "effect/Effect"
+
 import * as Fiber from "effect/Fiber"
 import type * as Sink from "effect/Sink"
 import * as Stream from "effect/Stream"
+import * as Effect from "#effect/Effect"
 import type { Fatal } from "../../errors.js"
 
 /** Takes a result's bytes. It is run afresh whenever a download starts over, and the run that ends has the result. */

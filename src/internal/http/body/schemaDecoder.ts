@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
-import * as ParseResult from "effect/ParseResult"
-import type * as Schema from "effect/Schema"
+import { decodeWith, type EffectSchema, isSchema } from "#effect/decoding"
+import * as Either from "#effect/Either"
+import { checkVersion } from "../../effect/versionCheck.js"
 import type { Answer } from "../Answer.js"
 import { fatal, type HttpFailure, notJson, retryable } from "../HttpError.js"
 
@@ -14,35 +14,27 @@ export interface StandardSchema<A> {
   readonly "~standard": { readonly validate: (value: unknown) => Result<A> | Promise<Result<A>> }
 }
 
-/** A schema from `effect/Schema` or `@effect/schema`, by the shape that they share. */
-export interface EffectSchema<A, R> {
-  readonly Type: A
-  readonly Context: R
-  readonly ast: object
-}
-
 type AnySchema = EffectSchema<unknown, unknown> | StandardSchema<unknown>
 
-/** `@effect/schema` has a brand of its own, but the same syntax tree, which is all that decoding reads. */
-const hasTree = (schema: object): schema is Schema.Schema<unknown, unknown, unknown> => "ast" in schema
+const pathOf = (issue: Issue | undefined): ReadonlyArray<string> =>
+  (issue?.path ?? []).map((part) => String(typeof part === "object" ? part.key : part))
 
 const expected = /(?<=^Expected ).*?(?=, actual )/
 
 /** The first fault. A union has one for each member, and the first alone would say that only it was expected. */
-const firstOf = (issues: ReadonlyArray<ParseResult.ArrayFormatterIssue>): Issue | undefined => {
+const firstOf = (issues: ReadonlyArray<Issue>): Issue | undefined => {
   const [first] = issues
   if (first === undefined) return undefined
-  const place = (issue: ParseResult.ArrayFormatterIssue): string => issue.path.map(String).join(".")
+  const place = (issue: Issue): string => pathOf(issue).join(".")
   const wanted = issues.flatMap((issue) => (place(issue) === place(first) && expected.exec(issue.message)?.[0]) || [])
   return { ...first, message: first.message.replace(expected, () => [...new Set(wanted)].join(" or ")) }
 }
 
 const validator = (schema: AnySchema): ((json: unknown) => Effect.Effect<unknown, Issue | undefined, unknown>) => {
-  if (hasTree(schema)) {
-    const decode = ParseResult.decodeUnknown(schema)
-    const first = (issue: ParseResult.ParseIssue): Effect.Effect<never, Issue | undefined> =>
-      Effect.flatMap(ParseResult.ArrayFormatter.formatIssue(issue), (all) => Effect.fail(firstOf(all)))
-    return (json) => Effect.catchAll(decode(json), first)
+  checkVersion("the schema", schema)
+  if (isSchema(schema)) {
+    const decode = decodeWith(schema)
+    return (json) => Effect.mapError(decode(json), firstOf)
   }
   if (!("~standard" in schema)) throw new TypeError("the schema is neither an Effect Schema nor a Standard Schema")
   return (json) =>
@@ -57,8 +49,8 @@ export const decoder = (schema: AnySchema): ((answer: Answer) => Effect.Effect<u
   const validate = validator(schema)
   return (answer) => {
     if (Either.isLeft(answer.json)) return Effect.fail(notJson(answer))
-    return Effect.mapError(validate(answer.json.right), (issue) => {
-      const path = ["body", ...(issue?.path ?? []).map((part) => String(typeof part === "object" ? part.key : part))]
+    return Effect.mapError(validate(Either.rightOf(answer.json)), (issue) => {
+      const path = ["body", ...pathOf(issue)]
       const message = answer.line(`${path.join(".")} does not fit the schema: ${issue?.message}`)
       return (answer.status === 202 || answer.bytes.length === 0 ? retryable : fatal)("content", message, answer)
     })

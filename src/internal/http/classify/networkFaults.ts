@@ -1,6 +1,7 @@
 /** What a failed request means for a poll, whichever `HttpClient` made it. */
-import type * as HttpClientError from "@effect/platform/HttpClientError"
+
 import * as Predicate from "effect/Predicate"
+import * as Http from "#effect/http"
 import { Fatal, Retryable } from "../../errors.js"
 import { snippet } from "../../text.js"
 import { HttpError } from "../HttpError.js"
@@ -129,14 +130,12 @@ export const networkFault = (error: unknown): Verdict | undefined => {
   return verdicts.includes(refused) ? refused : verdicts.find(Predicate.isNotUndefined)
 }
 
-const judge = (error: HttpClientError.HttpClientError, causes: ReadonlyArray<unknown>): Verdict => {
-  if (error.reason === "InvalidUrl") return invalid("the URL is not a valid http or https URL")
-  if (error.reason === "Encode") return invalid("the request's body cannot be encoded")
-  if (error.reason === "StatusCode") {
-    return { kind: "retryable", reason: "status", message: `the server answered ${error.response.status}` }
-  }
+const judge = (error: Http.HttpClientError, causes: ReadonlyArray<unknown>): Verdict => {
+  const reason = Http.reasonOf(error)
+  if (reason === "InvalidUrl") return invalid("the URL is not a valid http or https URL")
+  if (reason === "Encode") return invalid("the request's body cannot be encoded")
   const verdict = networkFault(error.cause)
-  if (error._tag === "ResponseError") return verdict === undefined || verdict === reset ? cutOff : verdict
+  if (Http.responseOf(error)) return verdict === undefined || verdict === reset ? cutOff : verdict
   // An unknown error's message may hold the URL or a header, so only its code is told.
   const code = causes.map((cause) => field(cause, "code")).findLast((code) => /^[A-Z][\w/]{1,80}$/.test(code))
   return verdict ?? local(code === undefined ? "the request failed" : `the request failed (${code})`)
@@ -152,13 +151,13 @@ const isConnectFault = (error: unknown): boolean =>
 export const neverConnected = (error: unknown): boolean => chain(error).some(isConnectFault)
 
 /** Says in one phrase what happened, and whether to try again. The result holds no URL, header or secret. */
-export const fault = (error: HttpClientError.HttpClientError): Retryable<HttpError> | Fatal<HttpError> => {
+export const fault = (error: Http.HttpClientError): Retryable<HttpError> | Fatal<HttpError> => {
   const causes = chain(error.cause)
   const { kind, reason, detail, message: what } = judge(error, causes)
   const atProxy = causes.some((cause) => cause instanceof AtProxy)
   const message = atProxy ? `cannot reach the proxy: ${what}` : what
   const cause = new HttpError({ reason, detail: atProxy ? "local" : detail, message })
-  const safeToRepeat = error._tag === "RequestError" && neverConnected(error.cause)
+  const safeToRepeat = !Http.responseOf(error) && neverConnected(error.cause)
   const fields = { message, cause, safeToRepeat }
   return kind === "fatal" ? new Fatal(fields) : new Retryable(fields)
 }

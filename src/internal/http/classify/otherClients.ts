@@ -1,15 +1,14 @@
 /** Lends the status table, the throttling table and the server's hints to an HTTP client that is not ours. */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
+import type { Classification } from "../../probing.js"
 import { statusLine } from "../Answer.js"
 import { ChunkList, excerptLimit } from "../body/chunkList.js"
 import { stringifyJson } from "../body/json.js"
 import { Secrets } from "../secrets.js"
 import { floorOf } from "./hints.js"
 import { chain, networkFault, neverConnected } from "./networkFaults.js"
-import { isReading, type Judgement, judgeRefusal, type Meaning } from "./statusTable.js"
-
-type Classification = Partial<Omit<Judgement, "meaning">> & { readonly meaning: Meaning; readonly message: string }
+import { isReading, judgeRefusal } from "./statusTable.js"
 
 /** A property of anything, by its path. */
 const at = (value: unknown, ...path: ReadonlyArray<string>): unknown =>

@@ -1,7 +1,6 @@
-import { toSetCookieHeaders } from "@effect/platform/Cookies"
-import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
 import * as Effect from "effect/Effect"
 import type { CookieJar } from "tough-cookie"
+import * as Http from "#effect/http"
 import { isDirect } from "../body/bytes.js"
 
 /** A server that sets a new cookie on every poll must not grow the jar for ever. */
@@ -16,11 +15,11 @@ export class Cookies {
     if (kept) headers.cookie = headers.cookie ? `${headers.cookie}; ${kept}` : kept
   }
 
-  keep(url: URL, response: HttpClientResponse.HttpClientResponse): Effect.Effect<void> {
+  keep(url: URL, response: Http.HttpClientResponse): Effect.Effect<void> {
     const header = response.headers["set-cookie"]
     if (header === undefined) return Effect.void
     // Our transport keeps every line as it came. The stock clients' header holds only the last.
-    const lines = isDirect(response) ? header.split("\n") : toSetCookieHeaders(response.cookies)
+    const lines = isDirect(response) ? header.split("\n") : Http.toSetCookieHeaders(response.cookies)
     return Effect.promise(async () => {
       const { CookieJar } = await import("tough-cookie")
       this.#jar ??= new CookieJar()

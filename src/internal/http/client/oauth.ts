@@ -1,8 +1,8 @@
-import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
-import * as Predicate from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
+import * as Either from "#effect/Either"
+import type { HttpClient } from "#effect/http"
+import * as Predicate from "#effect/Predicate"
 import type { Failure } from "../../probing.js"
 import { fatal, type HttpError, retryable } from "../HttpError.js"
 import { sessionFor } from "./address.js"
@@ -49,7 +49,8 @@ export const requestToken = (
     if (answer.status >= 300) return yield* Effect.fail(fatal("auth", "the token URL redirects"))
     // A token server's 200 may hold a token in any form, so no message shows it.
     if (Either.isLeft(answer.json)) return yield* Effect.fail(retryable("auth", "the answer is not JSON"))
-    const { access_token, expires_in, error } = Predicate.isRecord(answer.json.right) ? answer.json.right : {}
+    const json = Either.rightOf(answer.json)
+    const { access_token, expires_in, error } = Predicate.isRecord(json) ? json : {}
     if (typeof access_token !== "string") {
       return yield* Effect.fail(
         fatal("auth", typeof error === "string" ? answer.line(error) : "the answer has no access_token")

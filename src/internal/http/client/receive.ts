@@ -1,7 +1,7 @@
 /** Reads as much of one response as its status calls for, and says what comes next. */
-import type * as HttpClientError from "@effect/platform/HttpClientError"
-import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
-import * as Effect from "effect/Effect"
+
+import * as Effect from "#effect/Effect"
+import type * as Http from "#effect/http"
 import { revise } from "../../revise.js"
 import { Answer } from "../Answer.js"
 import { bytesUpTo, discard } from "../body/bytes.js"
@@ -13,13 +13,10 @@ import { fatal, type HttpFailure } from "../HttpError.js"
 import type { Hop } from "./send.js"
 import type { RequestOptions, Target } from "./target.js"
 
-type Response = HttpClientResponse.HttpClientResponse
+type Response = Http.HttpClientResponse
 
 /** Reads a response's body in its own way. `head` is the answer without one. */
-export type Reader = (
-  response: Response,
-  head: Answer
-) => Effect.Effect<Answer, HttpClientError.ResponseError | HttpFailure>
+export type Reader = (response: Response, head: Answer) => Effect.Effect<Answer, Http.BodyError | HttpFailure>
 
 /** What one exchange does differently from a plain poll. */
 export interface Extras {
@@ -87,7 +84,7 @@ export const receive = (
     return Effect.flatMap(excerpt(response), (bytes) => Effect.fail(failureOf(answerWith(bytes), now, chosen)))
   }
 
-  const onFailure = (error: HttpClientError.ResponseError | HttpFailure): Effect.Effect<never, HttpFailure> => {
+  const onFailure = (error: Http.BodyError | HttpFailure): Effect.Effect<never, HttpFailure> => {
     const failure = error._tag === "Fatal" || error._tag === "Retryable" ? error : fault(error)
     return Effect.fail(failure._tag === "Fatal" ? failure : revise(failure, { retryAfter: floor?.millis }))
   }

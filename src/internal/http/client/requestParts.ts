@@ -1,7 +1,7 @@
 /** Checks and prepares what the user asked to send. */
-import * as Either from "effect/Either"
-import * as Encoding from "effect/Encoding"
+
 import * as Redacted from "effect/Redacted"
+import * as Either from "#effect/Either"
 import { snippet } from "../../text.js"
 
 /** Text that may be wrapped to keep it out of logs. */
@@ -9,8 +9,7 @@ export type Secret = string | Redacted.Redacted<string>
 
 export const reveal = (secret: Secret): string => (typeof secret === "string" ? secret : Redacted.value(secret))
 
-export const basicHeader = (user: string, password: string): string =>
-  `Basic ${Encoding.encodeBase64(`${user}:${password}`)}`
+export const basicHeader = (user: string, password: string): string => `Basic ${btoa(toWire(`${user}:${password}`))}`
 
 /** An http or https URL, without its fragment and login. The complaint never repeats the text, which may hold a secret. */
 export const parseUrl = (text: string, base?: string | URL): Either.Either<URL, string> => {

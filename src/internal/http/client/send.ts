@@ -1,14 +1,10 @@
 /** Hands one request to whichever `HttpClient` is provided. */
-import * as FetchHttpClient from "@effect/platform/FetchHttpClient"
-import * as HttpBody from "@effect/platform/HttpBody"
-import * as HttpClient from "@effect/platform/HttpClient"
-import type * as HttpClientError from "@effect/platform/HttpClientError"
-import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
-import type * as HttpClientResponse from "@effect/platform/HttpClientResponse"
+
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Tracer from "effect/Tracer"
+import * as Http from "#effect/http"
 import { execute, type Standing } from "./middleware.js"
 
 /** A browser follows redirects and revalidates by itself, and asks the server first about any header that we add. */
@@ -24,7 +20,7 @@ export interface Hop {
   readonly contentType?: string | undefined
 }
 
-type Sent = Effect.Effect<HttpClientResponse.HttpClientResponse, HttpClientError.HttpClientError>
+export type Sent<R = never> = Effect.Effect<Http.HttpClientResponse, Http.HttpClientError, R>
 
 /** A client can take a hop as it is under this key, which saves building a request and parsing its URL again. Wrapping it drops the key. */
 export const SendHop: unique symbol = Symbol.for("effect-poller/SendHop")
@@ -38,33 +34,27 @@ const takesHops = (client: object): client is TakesHops => SendHop in client
 export const toRequest = (
   { url, method, body }: Hop,
   headers: Readonly<Record<string, string>>
-): HttpClientRequest.HttpClientRequest => {
-  const payload = body && { body: HttpBody.uint8Array(body, headers["content-type"]) }
+): Http.HttpClientRequest => {
+  const payload = body && { body: Http.bytesBody(body, headers["content-type"]) }
   // The platform's type lists only the common methods, but any other is sent as well.
-  return Object.assign(HttpClientRequest.post(url.href, { headers, ...payload }), { method })
+  return Object.assign(Http.post(url.href, { headers, ...payload }), { method })
 }
 
-/** Sends with the client in `context`, and adds the current span's `traceparent` to `headers`. */
-export const send = (
-  context: Context.Context<never>,
-  hop: Hop,
-  headers: Record<string, string>,
-  standing: Standing
-): Sent => {
-  const client = Context.unsafeGet(context, HttpClient.HttpClient)
-  const span = Option.getOrUndefined(Context.getOption(context, Tracer.ParentSpan))
-  if (!inBrowser && span?.traceId.length === 32) {
-    headers.traceparent ??= `00-${span.traceId}-${span.spanId}-${span.sampled ? "01" : "00"}`
-  }
-  if (takesHops(client)) return client[SendHop](hop, headers)
-  // The stock clients put the whole URL and most headers in a span, and fetch takes custom headers across origins.
-  const init = Option.getOrUndefined(Context.getOption(context, FetchHttpClient.RequestInit))
-  const given = standing.trusted ? init : { ...init, headers: {} }
-  return execute(client, toRequest(hop, headers), hop.url, standing).pipe(
-    Effect.locally(HttpClient.currentTracerDisabledWhen, () => true),
-    Effect.provideService(
-      FetchHttpClient.RequestInit,
+/** Sends with the client that is provided, and adds the current span's `traceparent` to `headers`. */
+export const send = (hop: Hop, headers: Record<string, string>, standing: Standing): Sent<Http.HttpClient> =>
+  Effect.flatMap(Effect.context<Http.HttpClient>(), (context) => {
+    const client = Context.get(context, Http.HttpClient)
+    const span = Option.getOrUndefined(Context.getOption(context, Tracer.ParentSpan))
+    if (!inBrowser && span?.traceId.length === 32) {
+      headers.traceparent ??= `00-${span.traceId}-${span.spanId}-${span.sampled ? "01" : "00"}`
+    }
+    if (takesHops(client)) return client[SendHop](hop, headers)
+    const init = Option.getOrUndefined(Context.getOption(context, Http.RequestInit))
+    const given = standing.trusted ? init : { ...init, headers: {} }
+    // The stock clients put the whole URL and most headers in a span, and fetch takes custom headers across origins.
+    return Effect.provideService(
+      Http.withoutSpans(execute(client, toRequest(hop, headers), hop.url, standing)),
+      Http.RequestInit,
       inBrowser ? { cache: "no-cache", ...given } : { ...given, redirect: "manual" }
     )
-  )
-}
+  })

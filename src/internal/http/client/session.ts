@@ -1,10 +1,10 @@
 /** One target's requests: their credentials, cookies and validators, and the redirects that they follow. */
-import type * as HttpClient from "@effect/platform/HttpClient"
-import * as Clock from "effect/Clock"
-import * as Context from "effect/Context"
-import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
+
 import * as Redacted from "effect/Redacted"
+import * as Effect from "#effect/Effect"
+import * as Either from "#effect/Either"
+import type * as Http from "#effect/http"
+import { wallMillis } from "#effect/runtime"
 import type { Attempt, Failure, Reading } from "../../probing.js"
 import { revise } from "../../revise.js"
 import { stopwatch } from "../../time.js"
@@ -20,7 +20,7 @@ import type { RequestOptions, Target } from "./target.js"
 import { addValidators, isSuspect, repeated } from "./validators.js"
 
 type Turn = Pick<Attempt, "request" | "timeLeft">
-type Read<R> = Effect.Effect<Reading<Answer>, Failure<HttpError>, HttpClient.HttpClient | R>
+type Read<R> = Effect.Effect<Reading<Answer>, Failure<HttpError>, Http.HttpClient | R>
 
 const mostRedirects = 10
 
@@ -83,7 +83,9 @@ export class Session<R> {
         const next = (owed: number | undefined): Read<R> => {
           const onward = { ...way, owed, spent: answer.latency }
           if (step === "replay") return go(hop, { ...onward, replayed: true })
-          return Effect.flatMap(redirected(hop, answer), (hop) => go(hop, { ...onward, redirects: redirects + 1 }))
+          return Effect.flatMap(Effect.fromEither(redirected(hop, answer)), (hop) =>
+            go(hop, { ...onward, redirects: redirects + 1 })
+          )
         }
         // Retry-After is about the very next request. The other hints are about the next poll.
         if (floor?.source !== "Retry-After") return next(retryAfter)
@@ -95,13 +97,12 @@ export class Session<R> {
   }
 
   /** One request. It runs on every poll, so it does without the cost of a generator. */
-  #once(hop: Hop, extras: Extras, way: Way): Effect.Effect<Answered, HttpFailure, HttpClient.HttpClient | R> {
+  #once(hop: Hop, extras: Extras, way: Way): Effect.Effect<Answered, HttpFailure, Http.HttpClient | R> {
     const { target } = this
     const trusted = target.origins.has(hop.url.origin)
     const auth = trusted ? this.options.auth : undefined
-    const sendWith = (token?: Redacted.Redacted<string>): Effect.Effect<Answered, HttpFailure> =>
-      Effect.withFiberRuntime((fiber) => {
-        const clock = Context.get(fiber.currentDefaultServices, Clock.Clock)
+    const sendWith = (token?: Redacted.Redacted<string>): Effect.Effect<Answered, HttpFailure, Http.HttpClient> =>
+      Effect.clockWith((clock) => {
         const millis = stopwatch(clock)
         const elapsed = (): number => way.spent + millis()
         // With other headers it is another question, which the last answer's validators say nothing about.
@@ -116,10 +117,10 @@ export class Session<R> {
         }
         this.#cookies?.send(hop.url, headers)
         const standing = { trusted, prefix: target.prefix, secrets: target.secrets }
-        return Effect.matchEffect(send(fiber.currentContext, hop, headers, standing), {
+        return Effect.matchEffect(send(hop, headers, standing), {
           onFailure: (error) => Effect.fail(fault(error)),
           onSuccess: (response) => {
-            const now = clock.unsafeCurrentTimeMillis()
+            const now = wallMillis(clock)
             const renew = response.status === 401 && token && !way.replayed ? auth?.expire?.(token) : undefined
             const settle = (answer: Answer): Answer => this.#settle(answer, last)
             const judged = receive(target, this.options, { hop, extras, response, now, elapsed, renew, settle })

@@ -1,6 +1,7 @@
 /** What the user asked to send, checked and split into what may go anywhere and what stays with its origin. */
-import * as Either from "effect/Either"
+
 import * as Redacted from "effect/Redacted"
+import * as Either from "#effect/Either"
 import { defaults } from "../../defaults.js"
 import type { Fatal } from "../../errors.js"
 import { parseJson } from "../body/json.js"

@@ -1,8 +1,9 @@
 /** The attempts of one run of an HTTP job: its submit, and those that follow it through to the result. */
-import type { HttpClient } from "@effect/platform/HttpClient"
+
 import * as Clock from "effect/Clock"
-import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
+import * as Effect from "#effect/Effect"
+import * as Either from "#effect/Either"
+import type { HttpClient } from "#effect/http"
 import type { Attempt, Failure, Reading } from "../../probing.js"
 import { revise } from "../../revise.js"
 import type { Answer } from "../Answer.js"
@@ -11,9 +12,10 @@ import type { Download } from "../body/download.js"
 import { stringifyJson } from "../body/json.js"
 import { failureOf, seesOther } from "../classify/statusTable.js"
 import type { Extras } from "../client/receive.js"
+import { parseUrl } from "../client/requestParts.js"
 import type { Hop } from "../client/send.js"
 import type { Session } from "../client/session.js"
-import type { HttpError, HttpFailure } from "../HttpError.js"
+import { fatal, type HttpError, type HttpFailure } from "../HttpError.js"
 import { conventions, type Facts, withApiVersion } from "./conventions.js"
 import { type Handle, type JobOptions, relativeTo, type Status } from "./jobHandle.js"
 import { fetched, type Lead, polled, submitted, type Verdict } from "./judge.js"
@@ -26,7 +28,7 @@ type Judge<V> = (answer: Answer) => Effect.Effect<V, HttpFailure>
 type Attempted<A, R> = Effect.Effect<Reading<A>, Failure<HttpError>, HttpClient | R>
 
 const locationIn = (answer: Answer): string | undefined =>
-  answer.headers.location && Either.getOrUndefined(link("Location", answer.headers.location, answer))
+  answer.headers.location && Either.getOrUndefined(parseUrl(answer.headers.location, answer.url))?.href
 
 const get = (url: URL): Hop => ({ url, method: "GET", body: undefined })
 
@@ -70,11 +72,12 @@ export class Follower<R> {
         const location = given && given !== next.url ? relativeTo(first.url, given) : undefined
         return Effect.succeed({ value: { ...next, url: relativeTo(first.url, next.url), location } })
       }
-      const value: Handle = { convention: "result", url: relativeTo(first.url, next.fetch ?? first.url.href) }
-      if (next.fetch !== undefined) return Effect.succeed({ value })
+      if (next.fetch !== undefined) {
+        return Effect.succeed({ value: { convention: "result", url: relativeTo(first.url, next.fetch) } })
+      }
       return Effect.map(this.#deliver({ ...next, unpolled: next.state === "done" }), (reading) => {
         this.settled = reading
-        return { value }
+        return { value: { convention: "ended", url: "" } }
       })
     }
     // A 409 to a repeated key says that the first request is still being served.
@@ -90,6 +93,9 @@ export class Follower<R> {
   }
 
   follow(session: Session<R>, attempt: Attempt, handle: Handle): Attempted<Status, R> {
+    if (handle.convention === "ended") {
+      return Effect.fail(fatal("content", "the job ended with its submit in an earlier run, whose answer was not kept"))
+    }
     const { job } = this
     const base = session.target.first.url
     const { cursor = handle.url } = attempt

@@ -1,5 +1,5 @@
 /** HTML where a job's answer was due. It is more often a login or maintenance page than the result. */
-import * as Either from "effect/Either"
+import * as Either from "#effect/Either"
 import { Fatal, Retryable } from "../../errors.js"
 import type { Answer } from "../Answer.js"
 import { HttpError, type HttpFailure } from "../HttpError.js"

@@ -1,5 +1,5 @@
 /** What an HTTP job is given, what it reads and what it saves. */
-import * as Schema from "effect/Schema"
+import * as Schema from "#effect/Schema"
 import type { Answer } from "../Answer.js"
 import type { Rule } from "../answerRule.js"
 import type { Destination } from "../body/download.js"
@@ -23,6 +23,8 @@ export interface JobOptions<R = never> extends RequestOptions<R> {
   readonly resultFrom?: ResultFrom | undefined
   /** The result may be an HTML page. Otherwise one is taken for a login or maintenance page, unless `Accept` names HTML. */
   readonly htmlResult?: boolean | undefined
+  /** The `handle` of an earlier run's error, to follow that job again. Give the same URL and method; nothing is submitted. */
+  readonly resume?: Handle | undefined
   /** Streams the result here, in constant memory. `attemptTimeout` then limits a silence, and `maxBody` does not apply. */
   readonly saveTo?: Destination | undefined
 }
@@ -41,7 +43,8 @@ export interface Status {
 
 /** Where to ask about an accepted job. Its URLs are relative to the submit's own, which may hold secrets. */
 export const Handle = Schema.Struct({
-  convention: Schema.Literal(...names, "result"),
+  /** `result`: only the result is left to fetch. `ended`: the answer to the submit was the last. */
+  convention: Schema.Literals([...names, "result", "ended"]),
   url: Schema.String,
   location: Schema.optional(Schema.String),
   /** A 301 or 302 gave `url`, so it may be a login page. */

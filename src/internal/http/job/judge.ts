@@ -1,7 +1,7 @@
 /** What each answer in a job's life means: the submit's, a poll's and the result's. */
 import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
-import * as Predicate from "effect/Predicate"
+import * as Either from "#effect/Either"
+import * as Predicate from "#effect/Predicate"
 import { revise } from "../../revise.js"
 import type { Answer } from "../Answer.js"
 import { apply, link } from "../answerRule.js"
@@ -144,7 +144,7 @@ export const polled = (job: Rules, answer: Answer, convention: Convention, facts
 export const fetched = (job: Rules, answer: Answer, after303: boolean, facts: Facts): Judged<Verdict> =>
   Effect.gen(function* () {
     if (after303 && facts.diverted && isStrayPage(answer, facts)) return yield* Effect.fail(pageAfterSubmit(answer))
-    const rules = after303 && Either.isRight(answer.json) && Predicate.isRecord(answer.json.right) ? job : {}
+    const rules = after303 && Predicate.isRecord(Either.getOrNull(answer.json)) ? job : {}
     const failed = yield* failure(rules, answer, "narrow")
     if (failed) return failed
     if (!answer.ready) return yield* Effect.fail(retryable("status", `the result is not there yet (${answer})`, answer))

@@ -1,6 +1,6 @@
 /** What the body of an answer says about a job. */
-import * as Either from "effect/Either"
-import * as Predicate from "effect/Predicate"
+import * as Either from "#effect/Either"
+import * as Predicate from "#effect/Predicate"
 import type { Answer } from "../Answer.js"
 import { plain, type State, stateOfParts, stateOfWhole, worstOf } from "./statusWords.js"
 

@@ -1,0 +1,2 @@
+export { Tag } from "effect/Context"
+export { scopedContext } from "effect/Layer"

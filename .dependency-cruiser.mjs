@@ -1,7 +1,8 @@
 /** The parts of src/, lowest first. Each may import itself and those before it. A new folder needs a place here. */
 const layers = [
   "internal/",
-  "(?!main\\.ts)[^/]+$",
+  "(?!main\\.ts|promise\\.ts)[^/]+$",
+  "promise[./]",
   "node/",
   ...["config", "expression", "task", "kinds", "service", "cli"].map((folder) => `app/${folder}/`),
   "main\\.ts"
@@ -15,7 +16,7 @@ export default {
     // The Effect 4 half of the seam is resolved by tsconfig.v4.json, and checked by the compiler.
     refuse("unresolved", { path: "^src/", pathNot: "^src/internal/effect/v4/" }, { couldNotResolve: true }),
     ...layers.map((path, at) => refuse("upward", { path }, { path: "^src/", pathNot: layers.slice(0, at + 1) })),
-    refuse("needs-node", { path: layers.slice(0, 2) }, { dependencyTypes: ["core"] }),
+    refuse("needs-node", { path: layers.slice(0, layers.indexOf("^src/node/")) }, { dependencyTypes: ["core"] }),
     refuse(
       "loop-knows-http",
       { path: "^src/internal/poll/" },

@@ -2,18 +2,18 @@ import { readFileSync } from "node:fs"
 import { Either } from "effect"
 import { describe, expect, it } from "vitest"
 import { parse } from "../../src/app/cli/args.js"
+import { fieldsOf, withCommonFlags } from "../../src/app/cli/command.js"
 import { groupsOf, pollCommands, pollOf } from "../../src/app/cli/commands/pollCommand.js"
 import { curlHabit } from "../../src/app/cli/curlHabits.js"
 import { Logging } from "../../src/app/config/display.js"
-import { fieldsOf, withCommonFlags } from "../../src/app/cli/command.js"
 import { poller } from "../support/command.js"
 
 const fields = fieldsOf(withCommonFlags({ groups: groupsOf(pollCommands) }))
 
 const optionsOf = (line, env = {}, kind = "wait") =>
-  Either.flatMap(parse(line, fields, env, curlHabit), (args) =>
-    pollOf(kind, ["http://h"], args)
-  ).pipe(Either.match({ onLeft: ({ message }) => message, onRight: ({ options }) => options }))
+  Either.flatMap(parse(line, fields, env, curlHabit), (args) => pollOf(kind, ["http://h"], args)).pipe(
+    Either.match({ onLeft: ({ message }) => message, onRight: ({ options }) => options })
+  )
 
 it.each([
   [["--interval=1s", "--interval", "2s"], {}, { interval: 2000 }],
@@ -36,9 +36,7 @@ describe("curl's habits", () => {
   it("takes those that change nothing here, and -s as --quiet", () => {
     const line = ["-fsSL", "-t", "5s", "-i1s", "--location"]
     expect(optionsOf(line)).toEqual({ timeout: 5000, interval: 1000 })
-    expect(
-      parse(line, fields, {}, curlHabit).right.sources(Logging.fields)[1].values
-    ).toEqual({ quiet: true })
+    expect(parse(line, fields, {}, curlHabit).right.sources(Logging.fields)[1].values).toEqual({ quiet: true })
   })
 
   it.each([

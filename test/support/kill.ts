@@ -145,7 +145,11 @@ export const killReport = async (seed) => {
     // The file has room for half the report, and the state file for all of it.
     if (mishap === "disk") writeFileSync(join(folder, "out"), Buffer.alloc(4_096_000 - report.length / 2))
     const limit = mishap === "disk" ? "ulimit -f 8000; exec >>out;" : ""
-    const child = spawn("/bin/sh", ["-c", `${limit} exec "$@"`, "sh", process.execPath, ...job], { cwd: folder, env: {}, timeout: 50_000 })
+    const child = spawn("/bin/sh", ["-c", `${limit} exec "$@"`, "sh", process.execPath, ...job], {
+      cwd: folder,
+      env: {},
+      timeout: 50_000
+    })
     const signal = pick(["SIGKILL", "SIGTERM"])
     let stdout = ""
     child.stderr.resume()
@@ -160,7 +164,12 @@ export const killReport = async (seed) => {
   }
 
   try {
-    const mishaps = [pick(["output", "notice", "disk"]), pick(["output", "notice", "disk"]), pick(["pipe", "disk"]), "none"]
+    const mishaps = [
+      pick(["output", "notice", "disk"]),
+      pick(["output", "notice", "disk"]),
+      pick(["pipe", "disk"]),
+      "none"
+    ]
     for (const mishap of mishaps) {
       const { code, stdout, kept } = await run(mishap)
       assert.equal(tally.submits, 1, `the job was submitted again, by the run with: ${mishap}`)

@@ -19,7 +19,7 @@ import type { Task } from "../../task/prepare.js"
 import type { Command } from "../command.js"
 import { curlHabit } from "../curlHabits.js"
 import { print } from "../terminal/output.js"
-import { pollCommands, groupsOf, pollOf } from "./pollCommand.js"
+import { groupsOf, pollCommands, pollOf } from "./pollCommand.js"
 
 const most = 10_000
 

@@ -22,7 +22,9 @@ export const sharedGroups = { "Limits that all targets share": Limits.fields, Ou
 
 /** The options that any of these kinds takes. */
 export const groupsOf = (names: ReadonlyArray<Name>): Command["groups"] => ({
-  ...Record.map(groups, (fields: Fields) => Record.filter(fields, ({ flag }) => names.some((name) => takes(name, flag)))),
+  ...Record.map(groups, (fields: Fields) =>
+    Record.filter(fields, ({ flag }) => names.some((name) => takes(name, flag)))
+  ),
   ...sharedGroups
 })
 

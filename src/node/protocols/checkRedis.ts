@@ -19,8 +19,8 @@ const ask = async (wire: Wire, ...words: ReadonlyArray<string>): Promise<string>
 
 const refusal = (reply: string, password: string | undefined): Health => {
   if (!reply.startsWith("-")) return notSpeaking("Redis")
-  // A server that has no AUTH command quotes the start of its arguments.
-  const reason = reply.slice(1).replace(/, with args beginning with.*/s, "")
+  // A server that has no AUTH command quotes the start of its arguments. A full stop would be doubled in messages.
+  const reason = reply.slice(1).replace(/, with args beginning with.*|\.$/s, "")
   return (notServing.test(reply) ? down : unsure)(password ? reason.replaceAll(password, "***") : reason)
 }
 

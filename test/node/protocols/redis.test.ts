@@ -44,7 +44,7 @@ describe.skipIf(!program)("a real Redis", () => {
     expect(await as(`:${encodeURIComponent(password)}@`)).toEqual(ready("^PONG$"))
     expect(await as("app:word@")).toEqual(ready("^PONG$"))
     expect(await as("")).toEqual({ ...ready("NOAUTH"), ...warning("NOAUTH.*password") })
-    expect(await as("app:guess@")).toEqual(unsure("^WRONGPASS"))
+    expect(await as("app:guess@")).toEqual(unsure("^WRONGPASS.*disabled$"))
   })
 
   it("is not quoted when it echoes the start of a password", async () => {

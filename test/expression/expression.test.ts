@@ -41,6 +41,7 @@ describe("values", () => {
     'body.odd.constructor == "c" && body.odd["__proto__"].x == 1 && size(body.odd) == 3 && type(body.odd) == map',
     '!has(body.constructor) && !("toString" in body) && body.odd == body.odd && [body.odd].all(o, o.toString == 2)',
     'text.contains("state") && body.state.matches("(?i)^DO") && body.state.upperAscii().startsWith("DO")',
+    "!has(headers.ETag) && !has(text.a)",
     'headers.etag == "v1" && int(headers["x-count"]) > 5 && "etag" in headers',
     'timestamp(body.at) > timestamp("2026-01-01T10:00:00Z") && duration("1m") == duration("60s")',
     "body.nope || true",

@@ -215,6 +215,30 @@ describe("a second for each answer", () => {
     expect(failure(await Effect.runPromise(Effect.either(shown.admit(answer))))).toEqual(tooSlow("--progress"))
   })
 
+  it("does not count a pause of the whole process", async () => {
+    const rules = await rulesOf({ until: scan })
+    let looks = 0
+    vi.spyOn(performance, "now").mockImplementation(() => (looks++ < 10 ? -1e9 : -1e9 + 60_000))
+    expect(holds(rules, list(100))).toBe(true)
+  })
+
+  it("lets a timer run after a slow answer, before the next is read", async () => {
+    const rules = await rulesOf({ until: "true" })
+    const now = performance.now()
+    const order: Array<string> = []
+    const clock = vi
+      .spyOn(performance, "now")
+      .mockReturnValue(now)
+      .mockReturnValueOnce(now - 20)
+    holds(rules, list(0))
+    setTimeout(() => {
+      order.push("timer")
+      clock.mockRestore()
+    }, 5)
+    await Effect.runPromise(rules.admit(list(0)))
+    expect([...order, "admitted"]).toEqual(["timer", "admitted"])
+  })
+
   it("is not spent twice on notices", async () => {
     const rules = await rulesOf({ notifyBody: "event.items.all(x, true)" })
     slowClock()

@@ -122,8 +122,8 @@ const check = (source: string, tree: Node, around: Surroundings, expected?: "boo
     outcomeOf(() =>
       budgeted(budget, () => {
         if (!mayBacktrack) return evaluate()
-        // One watchdog serves every match. Its clock cannot be stopped, so the answer is parsed first.
-        for (const { variable } of paths) if (variable !== undefined) scope(variable)
+        // One watchdog serves every match. Its clock cannot be stopped, so the body is parsed first.
+        if (paths.some(({ variable }) => variable === "body")) scope("body")
         return watched(evaluate)
       })
     )
@@ -160,8 +160,11 @@ export const compile = async (
     const patterns = nodesOf(tree).some(callsMatches) ? await import("./cel/library/patterns.js") : undefined
     const found = { paths: [], mayBacktrack: false }
     const around = { variables, locals: [], compilePattern: patterns?.compilePattern, found }
-    return Either.right(check(source, tree, around, expected))
+    const run = (): Expression => check(source, tree, around, expected)
+    // A short pattern can stand for a huge program.
+    return Either.right(patterns ? budgeted({ millis: 1000, size: () => 0 }, () => watched(run)) : run())
   } catch (error) {
+    if (error instanceof Overrun) return Either.left("its patterns take more than a second to compile")
     return Either.left(withHint(source, snippet(messageOf(error), 500)))
   }
 }

@@ -3,6 +3,8 @@ import * as Effect from "effect/Effect"
 
 /** Shorter rests add up until they are worth a timer. */
 const shortest = 2
+/** What seems longer work was a pause of the whole process. */
+const longest = 1000
 
 /** A rest that work earns, in proportion to its length. The time is real, even under a test's clock. */
 export class Rest {
@@ -12,7 +14,8 @@ export class Rest {
 
   /** Counts work that began at `start`, by `performance.now`, and has just ended. */
   earn(start: number): void {
-    this.until = Math.max(this.until, start) + (performance.now() - start) * (1 + this.ratio)
+    const now = performance.now()
+    this.until = now + Math.min(longest, Math.max(0, this.until - start) + (now - start) * this.ratio)
   }
 
   get left(): number {

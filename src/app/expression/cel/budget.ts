@@ -10,11 +10,22 @@ export class Overrun {
 /** An evaluation may build this many elements, and four more for each character of the answer. */
 const baseRoom = 4_000_000
 
+/** No step between two checks takes longer. The rest of a longer gap is a pause of the whole process, and is not counted. */
+const longestStep = 400
+
 let deadline = Infinity
+let lastCheck = 0
 let room = 0
 /** Asked only when the base room is used up, as the answer's text may not be decoded yet. */
 let answerSize: (() => number) | undefined
 let isWatched = false
+
+const millisLeft = (): number => {
+  const now = performance.now()
+  if (!isWatched) deadline += Math.max(0, now - lastCheck - longestStep)
+  lastCheck = now
+  return deadline - now
+}
 
 /** What the evaluations over one answer may still take, all together. */
 export interface Budget {
@@ -25,28 +36,30 @@ export interface Budget {
 
 /** Runs an evaluation, and takes its time from the budget. Throws an `Overrun`. */
 export const budgeted = <A>(budget: Budget, run: () => A): A => {
-  deadline = performance.now() + budget.millis
+  lastCheck = performance.now()
+  deadline = lastCheck + budget.millis
   room = baseRoom
   answerSize = budget.size
   try {
     return run()
   } finally {
-    budget.millis = deadline - performance.now()
+    budget.millis = millisLeft()
     answerSize = undefined
   }
 }
 
-/** Stops the clock for work that has limits of its own, such as parsing the answer. */
+/** Stops the clock for work that is not the expression's own. */
 export const untimed = <A>(run: () => A): A => {
-  const start = performance.now()
+  const left = millisLeft()
   const result = run()
-  deadline += performance.now() - start
+  lastCheck = performance.now()
+  deadline = lastCheck + left
   return result
 }
 
 /** Every loop calls this, so that no evaluation outlasts its time by more than one step. */
 export const checkTime = (): void => {
-  if (performance.now() > deadline) throw new Overrun("time")
+  if (millisLeft() < 0) throw new Overrun("time")
 }
 
 /** Counts what has been built: a short expression can double a list until the heap is full. */
@@ -61,22 +74,24 @@ export const allocate = (elements: number): void => {
 let sandbox: { readonly script: Script; readonly context: Context } | undefined
 
 /**
- * Runs what cannot call `checkTime`, which is a pattern, under V8's watchdog. The watchdog starts a thread, which costs
+ * Runs what cannot call `checkTime`, such as a pattern or a parser, under V8's watchdog. The watchdog starts a thread, which costs
  * about 0.1 ms, so nested calls share the outermost one.
  */
 export const watched = <A>(run: () => A): A => {
   if (isWatched) return run()
   sandbox ??= { script: new Script("run()"), context: createContext() }
   const { script, context } = sandbox
+  const timeout = Math.max(1, Math.ceil(millisLeft()))
   context.run = run
   isWatched = true
   try {
-    return script.runInContext(context, { timeout: Math.max(1, Math.ceil(deadline - performance.now())) })
+    return script.runInContext(context, { timeout })
   } catch (error) {
     const timedOut = Predicate.hasProperty(error, "code") && error.code === "ERR_SCRIPT_EXECUTION_TIMEOUT"
     throw timedOut ? new Overrun("time") : error
   } finally {
     context.run = undefined
+    lastCheck = performance.now()
     isWatched = false
   }
 }

@@ -37,6 +37,10 @@ export interface Surroundings {
   readonly found: { readonly paths: Array<Path>; mayBacktrack: boolean }
 }
 
+type Access = Extract<Node, { kind: "access" }>
+type Call = Extract<Node, { kind: "call" }>
+
+/** Told from any other map by its identity. */
 const mapOfStrings: Type = ["map"]
 
 /** Any other variable may hold anything. */
@@ -72,23 +76,27 @@ const variable = (name: string, { variables, locals }: Surroundings): Term => {
 const writtenKey = (key: Node): string | undefined =>
   key.kind === "literal" && typeof key.value === "string" ? key.value : undefined
 
-/** After one optional step, the rest of a path is optional too. */
-const access = (node: Node & { kind: "access" }, around: Surroundings): Term => {
-  const { text, isOptional } = node
-  const [holder, key] = [buildNode(node.holder, around), buildTerm(node.key, around)]
+/** Refuses a key that no answer could supply. */
+const checkKey = (holder: Term, { text, key }: Access): void => {
   if (!mayFit(holder, ["map", "list"])) refuse(`${holder.text} is a ${showType(holder.type)}, so there is no ${text}`)
-  const holdsStrings = holder.type === mapOfStrings
-  const written = writtenKey(node.key)
-  if (holdsStrings && holder.text !== "env" && written !== written?.toLowerCase()) {
+  const written = writtenKey(key)
+  if (holder.type === mapOfStrings && holder.text !== "env" && written !== written?.toLowerCase()) {
     refuse(`the names in ${holder.text} are lower-case: write ${holder.text}["${written?.toLowerCase()}"]`)
   }
+}
+
+/** After one optional step, the rest of a path is optional too. */
+const access = (node: Access, around: Surroundings): Term => {
+  const { text, isOptional } = node
+  const [holder, key] = [buildNode(node.holder, around), buildTerm(node.key, around)]
+  if (!node.isTest) checkKey(holder, node)
   const run = (frame: Frame): unknown => {
     const from = holder.run(frame)
     const found = lookUp(contentOf(from), valueIn(key, frame) ?? missing(key.text))
     if (isOptional || from instanceof Optional) return new Optional(found)
     return found === undefined ? missing(text) : found
   }
-  return { text, type: holdsStrings ? ["string"] : anyKind, run }
+  return { text, type: holder.type === mapOfStrings ? ["string"] : anyKind, run }
 }
 
 const collection = (text: string, kind: "list" | "map", elements: ReadonlyArray<Element>, build: Build): Term => {
@@ -133,7 +141,7 @@ const equality = (text: string, left: Term, right: Term, wanted: boolean): Term 
 }
 
 /** A pattern that is written out is checked now. One that is computed is compiled again whenever it changes. */
-const matches = (node: Node & { kind: "call" }, around: Surroundings): Term => {
+const matches = (node: Call, around: Surroundings): Term => {
   const compile = around.compilePattern ?? (() => Either.left("patterns are not loaded"))
   const written = node.args[1] && writtenKey(node.args[1])
   let last = written === undefined ? undefined : Either.getOrElse(compile(written), refuse)
@@ -146,8 +154,7 @@ const matches = (node: Node & { kind: "call" }, around: Surroundings): Term => {
   return apply(node.text, node.name, [form], args)
 }
 
-export const callsMatches = (node: Node): node is Node & { kind: "call" } =>
-  node.kind === "call" && /^\.?matches$/.test(node.name)
+export const callsMatches = (node: Node): node is Call => node.kind === "call" && /^\.?matches$/.test(node.name)
 
 const unknownFunction = (name: string, count: number): never => {
   const known = [...functions().keys(), ".matches", ...[...macros.keys()].map((key) => key.slice(0, -2))]
@@ -157,7 +164,7 @@ const unknownFunction = (name: string, count: number): never => {
   return refuse(`unknown function ${name}()${near === undefined ? "" : `: did you mean ${near}()?`}`)
 }
 
-const call = (node: Node & { kind: "call" }, around: Surroundings, build: Build): Term => {
+const call = (node: Call, around: Surroundings, build: Build): Term => {
   const { text, name, args } = node
   const macro = macros.get(`${name}/${args.length}`)
   if (macro !== undefined) return { text, ...macro({ build, slot: around.locals.length }, ...args) }

@@ -98,7 +98,7 @@ const filter: Macro = (call, range, name, predicate) => loop(1, collect("list"))
 
 const has: Macro = ({ build }, field) => {
   if (field.kind !== "access" || field.isOptional) return refuse("has() takes a field, as in has(body.error)")
-  const { run } = build({ ...field, isOptional: true })
+  const { run } = build({ ...field, isOptional: true, isTest: true })
   return { type: ["bool"], run: (frame) => contentOf(run(frame)) !== undefined }
 }
 

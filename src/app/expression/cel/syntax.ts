@@ -13,7 +13,14 @@ type Shape =
   | { readonly kind: "literal"; readonly value: Literal }
   | { readonly kind: "name"; readonly name: string }
   /** `a.b` and `a["b"]` alike. */
-  | { readonly kind: "access"; readonly holder: Node; readonly key: Node; readonly isOptional: boolean }
+  | {
+      readonly kind: "access"
+      readonly holder: Node
+      readonly key: Node
+      readonly isOptional: boolean
+      /** It is the argument of `has`, which may ask for what can never be there. */
+      readonly isTest?: boolean
+    }
   | { readonly kind: "list" | "map"; readonly elements: ReadonlyArray<Element> }
   /** A method's name starts with a dot, and its receiver is the first argument. An operator is a call too. */
   | { readonly kind: "call"; readonly name: string; readonly args: ReadonlyArray<Node> }

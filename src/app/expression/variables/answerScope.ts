@@ -9,7 +9,12 @@ export type Parsers = Readonly<Record<string, (answer: Observation) => Read<unkn
 
 /** Each of these runs at most once for an answer, and only if its variable is read. */
 export const parsers: Parsers = {
-  body: (answer) => Either.mapLeft(answer.json, () => notJson(answer)),
+  // The output has the answer's JSON, so it is parsed with or without an expression.
+  body: (answer) =>
+    Either.mapLeft(
+      untimed(() => answer.json),
+      () => notJson(answer)
+    ),
   lines: parseLines,
   links: ({ headers, url }) => Either.right(parseLinks(headers?.link ?? "", url))
 }
@@ -42,7 +47,7 @@ export class AnswerScope {
       case "text":
         return Either.right(answer.isOutput && !spellsLineBreak ? withoutTrailingBreaks(answer.text) : answer.text)
       default:
-        this.parsed[variable] ??= untimed(() => this.parsers[variable]?.(answer) ?? Either.right(undefined))
+        this.parsed[variable] ??= this.parsers[variable]?.(answer) ?? Either.right(undefined)
         return this.parsed[variable]
     }
   }

@@ -1,8 +1,8 @@
 import * as Either from "effect/Either"
 import { maxDepth, parseJson } from "../../../internal/http/body/json.js"
+import { checkTime } from "../cel/budget.js"
 import { malformed, type Observation, type Read, unusable } from "../observation.js"
 
-/** Parsing cannot be interrupted, so this keeps it to about a second. */
 const maxLines = 500_000
 
 /** The value of each line that is not blank. */
@@ -12,6 +12,7 @@ export const parseLines = (answer: Observation): Read<ReadonlyArray<unknown>> =>
   if (lines.length > maxLines) return Either.left(unusable(answer, `the text has more than ${maxLines} lines`))
   const values: Array<unknown> = []
   for (const [index, written] of lines.entries()) {
+    checkTime()
     // Trimming also drops the byte order mark that a file brings along when it is joined to another.
     const line = written.trim()
     if (line === "") continue

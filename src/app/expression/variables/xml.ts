@@ -3,12 +3,11 @@ import { isUtf8 } from "node:buffer"
 import { parseXml as parse, XmlElement, XmlError, XmlText } from "@rgrove/parse-xml"
 import * as Either from "effect/Either"
 import { decodeText } from "../../../internal/http/body/charset.js"
+import { watched } from "../cel/budget.js"
 import { malformed, type Observation, type Read, unusable } from "../observation.js"
 
-/** Parsing cannot be interrupted, so these keep it to about a second. */
 const maxBytes = 16_000_000
 const maxMarks = 1_000_000
-
 const maxDepth = 100
 
 const declaration = /^\s*<\?xml\s[^>]*>/
@@ -88,8 +87,7 @@ const toField = (element: XmlElement, depth: number): readonly [string, unknown]
   return [withoutPrefix(element.name), fields.length === 0 ? text : gather(fields)]
 }
 
-/** The root element by its name, or `null` for no text at all. Nothing is fetched, and no declared entity is expanded. */
-export const parseXml = (answer: Observation): Read<unknown> => {
+const read = (answer: Observation): Read<unknown> => {
   const beyond = (limit: string): Read<never> => Either.left(unusable(answer, `the XML ${limit}`))
   if (answer.bytes.length > maxBytes) return beyond(`is larger than ${maxBytes / 1e6} MB`)
   const encoding = encodingOf(answer)
@@ -114,3 +112,6 @@ export const parseXml = (answer: Observation): Read<unknown> => {
     return broken(error.pos, answer.line(error.message.slice(0, error.message.indexOf(" (line "))))
   }
 }
+
+/** The root element by its name, or `null` for no text at all. Nothing is fetched, and no declared entity is expanded. */
+export const parseXml = (answer: Observation): Read<unknown> => watched(() => read(answer))

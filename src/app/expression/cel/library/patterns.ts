@@ -10,7 +10,7 @@ export interface Pattern {
   readonly test: (text: string) => boolean
 }
 
-/** RE2's time is at worst the text's length times the program's size. This much takes some tens of milliseconds. */
+/** RE2's time is at worst the text's length times the program's size, and some setting up. This much takes some tens of milliseconds. */
 const quickWork = 1_000_000
 
 const inRe2 = (source: string): Pattern => {
@@ -24,7 +24,8 @@ const inRe2 = (source: string): Pattern => {
     idle = program
     return found
   }
-  const test = (text: string): boolean => (text.length * size < quickWork ? match(text) : watched(() => match(text)))
+  const test = (text: string): boolean =>
+    (text.length + 100) * size < quickWork ? match(text) : watched(() => match(text))
   return { source, backtracks: false, test }
 }
 

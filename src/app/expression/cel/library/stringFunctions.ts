@@ -24,12 +24,12 @@ const offsetOf = (text: string, place: bigint): number => {
 
 const placeOf = (text: string, offset: number): bigint => (offset < 0 ? -1n : sizeOf(text.slice(0, offset)))
 
-/**
- * The offset of `part`, looking forwards or backwards from `from`, or -1. A native search cannot be stopped, and at
- * worst takes the product of the two lengths, so it is given only the head of a long part.
- */
+/** A native search cannot be stopped, and at worst takes the product of two lengths, so it looks for no more than this. */
+const headLength = 32
+
+/** The offset of `part`, looking forwards or backwards from `from`, or -1. */
 const find = (text: string, part: string, from = 0, step: 1 | -1 = 1): number => {
-  const head = part.slice(0, 32)
+  const head = part.slice(0, headLength)
   for (let at = from; at >= 0; at += step) {
     at = step === 1 ? text.indexOf(head, at) : text.lastIndexOf(head, at)
     if (at === -1 || text.startsWith(part, at)) return at
@@ -41,6 +41,7 @@ const find = (text: string, part: string, from = 0, step: 1 | -1 = 1): number =>
 /** At most `most` parts, or all of them if it is negative. An empty separator splits after each code point. */
 const split = (text: string, separator: string, most = -1n): ReadonlyArray<string> => {
   if (most === 0n || (text === "" && separator === "")) return []
+  if (most < 0n && separator !== "" && separator.length <= headLength) return text.split(separator)
   const parts: Array<string> = []
   const cuts = most < 0n ? Infinity : Number(most) - 1
   let from = 0

@@ -1,40 +1,24 @@
-import { Cause, Effect, Exit, Sink } from "effect"
+import { Effect, Sink, Stream } from "effect"
 import { Checkpoint, HttpJob } from "effect-poller"
 import { scriptedHttp, simulate } from "effect-poller/testing"
 import fc from "fast-check"
 import { describe, expect, it } from "vitest"
 import { relativeTo } from "../src/internal/http/job/jobHandle.js"
-
-const origin = "http://api.test"
-const ok = (body, headers) => ({ body, headers })
-const says = (status, rest) => ok({ status, ...rest })
-const accepted = (headers, body) => ({ status: 202, headers, body })
-const located = accepted({ location: "/op" })
-const monitored = accepted({ "operation-location": "/op" })
-const other = (location, status = 303) => ({ status, headers: { location } })
-const provisioning = (provisioningState, status = 200) => ({ status, body: { properties: { provisioningState } } })
-const broken = ok('{"status":"Accepted"', { "content-type": "application/json" })
-const json = (answer) => answer.json.right
-const pollUrl = () => "/op"
-
-/** Plays a job at /start. `end` is the result's text, or the error's tag and message. */
-const play = async (routes, job, options, around = (run) => run) => {
-  const server = scriptedHttp(Object.fromEntries(Object.entries(routes).map(([path, steps]) => [path, [steps].flat()])))
-  const run = HttpJob.run(`${origin}/start`, job, options)
-  const { exit, attempts } = await Effect.runPromise(simulate(Effect.provide(around(run), server.layer)))
-  const error = Exit.isFailure(exit) ? Cause.squash(exit.cause) : undefined
-  const paths = server.requests.map(({ url }) => url.replace(origin, "")).join(" ")
-  return { end: error ? `${error._tag}: ${error.message}` : exit.value.text, paths, attempts, ...server }
-}
-
-/** Each row: the routes, the job's options, the paths that are asked, and the end. */
-const table = (rows) =>
-  it.each(Object.entries(rows))("%s", async (_, [routes, job, paths, end]) => {
-    const run = await play(routes, job, { timeout: "12 seconds" })
-    if (end instanceof RegExp) expect(run.end).toMatch(end)
-    else expect(run.end).toBe(typeof end === "string" ? end : JSON.stringify(end))
-    expect(run.paths).toBe(paths)
-  })
+import {
+  accepted,
+  broken,
+  json,
+  located,
+  monitored,
+  ok,
+  origin,
+  other,
+  play,
+  pollUrl,
+  provisioning,
+  says,
+  table
+} from "./support/jobs.js"
 
 describe("a status monitor", () => {
   const both = accepted({ "azure-asyncoperation": "/op", location: "/there" })
@@ -472,4 +456,31 @@ describe("saveTo", () => {
       sizes: []
     })
   })
+})
+
+describe("a job's error", () => {
+  it("has the handle, with which another run follows the same job", async () => {
+    const { error } = await play({ "/start": located, "/op": 202 }, {}, { timeout: "1 second" })
+    expect(error).toMatchObject({ _tag: "TimedOut", stage: "accepted" })
+    expect(await play({ "/op": ok("r") }, { resume: error.handle })).toMatchObject({ end: "r", paths: "/op" })
+  })
+
+  it("of a job that ended with its submit resumes nothing", async () => {
+    const { error } = await play({ "/start": says("failed") })
+    const again = await play({ "/start": ok([]) }, { resume: error.handle })
+    expect(again).toMatchObject({ end: expect.stringMatching(/^Fatal.*ended with its submit/), paths: "" })
+  })
+})
+
+it("streams each status, and then the result", async () => {
+  const server = scriptedHttp([located, says("queued"), ok("r")])
+  const shown = Stream.map(HttpJob.stream(`${origin}/start`), (step) => step.status?.state ?? step.result.text)
+  const { exit } = await Effect.runPromise(simulate(Effect.provide(Stream.runCollect(shown), server.layer)))
+  expect([...exit.value]).toEqual(["pending", "done", "r"])
+})
+
+it("stalls when only the headers change", async () => {
+  const polls = ["1", "2", "3", "4"].map((n) => ok({ status: "running" }, { "x-request": n }))
+  const { error, paths } = await play({ "/start": located, "/op": polls }, {}, { stall: "7 seconds" })
+  expect([error.stalled, paths]).toEqual([true, "/start /op /op /op"])
 })

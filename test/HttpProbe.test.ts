@@ -5,6 +5,7 @@ import * as OldSchema from "@effect/schema/Schema"
 import { Effect, Fiber, Layer, Redacted, Schema } from "effect"
 import { HttpProbe, Poller } from "effect-poller"
 import { Transport } from "effect-poller/node"
+import { inVirtualTime, scriptedHttp } from "effect-poller/testing"
 import * as valibot from "valibot"
 import { describe, expect, it } from "vitest"
 import { z } from "zod"
@@ -271,7 +272,39 @@ describe("where to ask", () => {
     expect(api.requests.map(({ path }) => path)).toEqual(["/after/start", "/after/7"])
   })
 
+  it("puts the cursor in a body or a header, where the last answer's validators do not apply", async () => {
+    const api = await serve({ "*": reply(200, "", { etag: '"1"' }) })
+    const { read, fail } = await connect()
+    const inBody = HttpProbe.text(api.url(), { fromCursor: (after = null) => ({ body: JSON.stringify({ after }) }) })
+    const inHeader = HttpProbe.text(api.url(), {
+      headers: { "x-key": "k" },
+      fromCursor: (cursor) => ({ headers: cursor ? { "X-After": cursor } : {} })
+    })
+    for (const probe of [inBody, inHeader]) for (const cursor of [undefined, "7"]) await read(probe, cursor)
+    const seen = ({ method, headers: h, body }) => [
+      method,
+      body,
+      h["content-type"],
+      h["x-key"],
+      h["x-after"],
+      h["if-none-match"]
+    ]
+    expect(api.requests.map((request) => seen(request).filter(Boolean).join(" "))).toEqual([
+      'POST {"after":null} application/json',
+      'POST {"after":"7"} application/json',
+      "GET k",
+      "GET k 7"
+    ])
+    expect((await fail(inHeader, "a\r\nb: c")).message).toBe("the header X-After has a line break or control character")
+  })
+
+  it("calls no function of the user's while the probe is only being built, and pipes", () => {
+    const probe = HttpProbe.text(() => expect.unreachable(), { fromCursor: () => expect.unreachable() })
+    expect(probe.pipe((self) => self)).toBe(probe)
+  })
+
   it.each([
+    ["/jobs/s3cret", {}, "the URL is only a path, which the client does not complete"],
     ["not a url s3cret", {}, "the URL is not a valid URL"],
     ["ftp://127.0.0.1/s3cret", {}, "the URL must start with http:// or https://"],
     ["", { headers: { a: "s3cret\r\nb: c" } }, "the header a has a line break or control character"],
@@ -295,4 +328,10 @@ it("names every member of a union that the body does not fit", async () => {
   expect((await ask(probe)).message).toBe(
     'body.state does not fit the schema: Expected "queued" or "done", actual "paused"'
   )
+})
+
+it("an answer's latency counts its redirects", async () => {
+  const server = scriptedHttp([{ status: 302, headers: { location: "/b" }, after: 300 }, { after: 200 }])
+  const poll = Poller.until(HttpProbe.answer("http://api.test/a"), () => true)
+  expect((await Effect.runPromise(inVirtualTime(Effect.provide(poll, server.layer)))).latency).toBe(500)
 })

@@ -42,6 +42,20 @@ describe.each([
     expect(sent(api, "cookie").at(-1)).toBe("node=b")
   })
 
+  it("start afresh in each run that does not follow a failure", async () => {
+    const api = await serve({ "*": stays("id: 1\ndata: a\n\n") })
+    const events = Push.sse(api.url())
+    await take(1, events)
+    await take(1, events)
+    expect(sent(api, "last-event-id")).toEqual([undefined, undefined])
+  })
+
+  it("end at a 204, and are not asked for again", async () => {
+    const api = await serve({ "*": [ends("data: a\n\n"), reply(204)] })
+    expect(await take(9, Stream.retry(Push.sse(api.url()), Schedule.spaced(1)))).toEqual(["a"])
+    expect(api.requests.length).toBe(2)
+  })
+
   it.each([
     [ends(""), "the event stream ended"],
     [reply(404), "404 Not Found"],

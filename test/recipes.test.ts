@@ -9,12 +9,17 @@ import { reply, serve } from "./support/server.js"
 
 const sections = readFileSync(join(import.meta.dirname, "../docs/recipes.md"), "utf8").split("\n## ")
 
-/** Runs a section's nth command. `poller`, `gcloud` and `az` are on its path. */
+/** Runs a section's nth command. `poller` and the programs that print tokens are on its path. */
 const cook = async (title, env, { nth = 0, files = {} } = {}) => {
   const section = sections.find((text) => text.startsWith(title))
   const command = [...section.matchAll(/```sh\n(.*?)```/gs)][nth][1]
   const [cwd, tools] = [scratch(), scratch()]
-  const programs = { poller: `exec "${process.execPath}" "${bin}" "$@"`, gcloud: "echo t0ken", az: "echo t0ken" }
+  const programs = {
+    poller: `exec "${process.execPath}" "${bin}" "$@"`,
+    gcloud: "echo t0ken",
+    az: "echo t0ken",
+    "fhir-token": "echo t0ken"
+  }
   for (const [name, body] of Object.entries(programs)) {
     writeFileSync(join(tools, name), `#!/bin/sh\n${body}\n`, { mode: 0o755 })
   }
@@ -88,6 +93,11 @@ describe("OpenAI-style batch", () => {
   ]
 
   it("succeeds", async () => expect(succeeded(await follow(completed(0))).files).toEqual({ "results.jsonl": lines }))
+  it("gives up at once when the credit is spent", async () => {
+    const openai = await serve({ "*": reply(429, { error: { type: "insufficient_quota", message: "Add credit." } }) })
+    const run = await cook("OpenAI", { OPENAI_BASE_URL: openai.origin, OPENAI_API_KEY: "t0ken" })
+    expect([run.code, run.stderr, openai.requests.length]).toEqual([3, expect.stringContaining("Add credit."), 1])
+  })
   it.each([
     [["failed", { errors: { object: "list", data: [{ line: 3, message: "Not valid JSON." }] } }], "Not valid JSON."],
     [completed(1), "request_counts"]
@@ -162,25 +172,35 @@ describe("FHIR bulk export", () => {
     const fhir = await api((origin) => ({
       "/r4/Patient/$export": (response, { method, headers }) => {
         const accepted = reply(202, "", { "content-location": `${origin}/status/7` })
-        return (method === "GET" && headers.prefer === "respond-async" ? accepted : reply(400))(response)
+        const isKickOff = headers.prefer === "respond-async" && headers.accept === "application/fhir+json"
+        return (method === "GET" && isKickOff ? accepted : reply(400))(response)
       },
       "/status/7": [
         reply(202, "", { "x-progress": "50% complete" }),
         outcome("transient", "Ask again."),
         reply(500, "<html>A proxy's page</html>"),
+        reply(500),
+        reply(401),
         ending ?? ok({ requiresAccessToken: true, output: [{ type: "Patient", url: `${origin}/files/1` }], error: [] })
       ],
       "/files/1": reply(200, patients, { "content-type": "application/fhir+ndjson" })
     }))
-    return cook("FHIR", { FHIR_URL: fhir.url("/r4"), FHIR_TOKEN: "t0ken" })
+    return cook("FHIR", { FHIR_URL: fhir.url("/r4") })
   }
 
   it("succeeds, and a file of the manifest is fetched", async () => {
     const [{ url }] = JSON.parse(succeeded(await follow()).files["manifest.json"]).output
-    const run = await cook("FHIR", { FILE_URL: url, FHIR_TOKEN: "t0ken" }, { nth: 1 })
+    const run = await cook("FHIR", { FILE_URL: url }, { nth: 1 })
     expect(succeeded(run).files).toEqual({ "Patient.ndjson": patients })
   })
-  it("fails", async () => rejected(await follow(outcome("processing", "Out of space.")), "Out of space."))
+  it("sends no token for a file that needs none", async () => {
+    const store = await serve({ "*": reply(200, patients) })
+    succeeded(await cook("FHIR", { FILE_URL: store.url("/1") }, { nth: 2 }))
+    expect(store.requests[0].headers.authorization).toBeUndefined()
+  })
+  it.each(["processing", undefined])("fails with the issue code %s", async (code) => {
+    rejected(await follow(outcome(code, "Out of space.")), "Out of space.")
+  })
 })
 
 describe("Kubernetes rollout", () => {
@@ -210,5 +230,12 @@ describe("Kubernetes rollout", () => {
   })
   it("fails", async () => {
     rejected(await follow(deployment(4, [2, 2, 2]), deployment(5, [3, 1, 2], stuck)), "web-7 has timed out.")
+  })
+  it("waits for pods to exist, and then for all to be ready", async () => {
+    const pod = (status) => ({ status: status ? { conditions: [{ type: "Ready", status }] } : { phase: "Pending" } })
+    const lists = [[], [pod()], [pod("True"), pod("False")], [pod("True"), pod("True")]]
+    const cluster = await serve({ "/api/v1/namespaces/default/pods": lists.map((items) => ok({ items })) })
+    succeeded(await cook("Kubernetes", { KUBE_URL: cluster.origin }, { nth: 1 }))
+    expect(cluster.requests.length).toBe(4)
   })
 })

@@ -71,3 +71,51 @@ describe("a failure", () => {
     expect(failure(500, "retryable", headers).retryAfter).toBe(millis)
   })
 })
+
+describe("the throttling table", () => {
+  const judged = (status, text, headers = {}) => judgeRefusal({ status, headers, text }, now)
+  const throttled = { meaning: "retryable", throttled: true, safeToRepeat: true }
+  const github = '{"message":"You have exceeded a secondary rate limit."}'
+
+  it.each([
+    [400, '{"__type":"ThrottlingException"}'],
+    [400, '{"__type":"com.amazonaws.dynamodb.v20120810#ProvisionedThroughputExceededException"}'],
+    [400, "<ErrorResponse><Error><Code>Throttling</Code></Error></ErrorResponse>"],
+    [403, "<Response><Errors><Error><Code>RequestLimitExceeded</Code></Error></Errors></Response>"],
+    [400, "{}", { "x-amzn-errortype": "TooManyRequestsException:http://internal.example/" }],
+    [403, '{"error":{"errors":[{"reason":"rateLimitExceeded"}]}}'],
+    [403, '{"error": {"errors": [{"reason": "userRateLimitExceeded"}]}}']
+  ])("retries a %i with %s", (status, text, headers) => expect(judged(status, text, headers)).toEqual(throttled))
+
+  it.each([
+    [403, {}, 60_000],
+    [429, {}, 60_000],
+    [403, later, 7000],
+    [429, spent, 9000]
+  ])("waits after GitHub's %i with %j", (status, headers, retryAfter) => {
+    expect(judged(status, github, headers)).toEqual({ ...throttled, retryAfter })
+  })
+
+  it.each([
+    [400, '{"__type":"ValidationException","message":"Throttling is not a setting"}'],
+    [400, '{"Throttling":"unknown field"}'],
+    [403, '{"error":{"errors":[{"reason":"dailyLimitExceeded"}]}}'],
+    [404, '{"__type":"ThrottlingException"}'],
+    [429, '{"error":{"type":"insufficient_quota","code":"insufficient_quota"}}'],
+    [429, '{"error":{"code":"project_spend_limit_exceeded"}}']
+  ])("does not retry a %i with %s", (status, text) => expect(judged(status, text).meaning).toBe("fatal"))
+
+  const tokens = (left, reset) => ({ "x-ratelimit-remaining-tokens": left, "x-ratelimit-reset-tokens": reset })
+  it.each([
+    [{ "retry-after-ms": "1200.4", ...later }, 1200],
+    [{ "x-ms-retry-after-ms": "30", ...later }, 30],
+    [{ "retry-after-ms": "-1", ...later }, 7000],
+    [tokens("0", "6m0s"), 360_000],
+    [tokens("0", "20ms"), 20],
+    [tokens("0", "1h2m1.5s"), 3_721_500],
+    [tokens("0", "12"), 12_000],
+    [{ ...tokens("0", "1s"), "x-ratelimit-remaining-requests": "0", "x-ratelimit-reset-requests": "3s" }, 3000],
+    [tokens("5", "6m0s"), undefined],
+    [tokens("0", "soon"), undefined]
+  ])("takes its floor from %j", (headers, millis) => expect(judged(429, "", headers).retryAfter).toBe(millis))
+})

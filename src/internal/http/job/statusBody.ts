@@ -6,8 +6,11 @@ import { plain, type State, stateOfParts, stateOfWhole, worstOf } from "./status
 
 type Fields = Readonly<Record<string, unknown>>
 
+/** A file of JSON lines is data, even if it has only one. */
+const labelledLines = /(ndjson|jsonl|json-?lines)\s*(;|$)/i
+
 export const fieldsOf = (answer: Answer): Fields => {
-  const json = Either.getOrNull(answer.json)
+  const json = labelledLines.test(answer.headers["content-type"] ?? "") ? null : Either.getOrNull(answer.json)
   return Predicate.isRecord(json) ? json : {}
 }
 

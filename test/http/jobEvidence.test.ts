@@ -1,0 +1,341 @@
+/** A job is done only on evidence: by its words, and not by a page or an error that stands in their place. */
+import { Effect } from "effect"
+import { Checkpoint } from "effect-poller"
+import fc from "fast-check"
+import { describe, expect, it } from "vitest"
+import {
+  accepted,
+  json,
+  located,
+  monitored,
+  ok,
+  other,
+  play,
+  pollUrl,
+  provisioning,
+  says,
+  table
+} from "../support/jobs.js"
+
+const html = { "content-type": "text/html; charset=utf-8" }
+const page = ok("<h1>Sign in</h1>", html)
+const running = says("running")
+const at = (...replies) => ({ "/start": located, "/op": replies })
+const put = { method: "PUT" }
+
+/** What a `pollUrl` makes of a body. */
+const meaningOf = async (body) => {
+  const { error } = await play({ "/start": 202, "/op": ok(body) }, { pollUrl }, { timeout: "1 second" })
+  if (error === undefined) return "done"
+  return error._tag === "Rejected" ? "failed" : error.lastReading.value.unknownWord ? "unknown" : "pending"
+}
+
+// Each row: the API, its field, a prefix of its words, and the words that are done | failed | pending | unknown.
+// An unknown word is waited on, and named at the deadline.
+it.each([
+  ["Anthropic message batches", "processing_status", "", "ended | | in_progress | canceling"],
+  ["AWS Batch", "status", "", "SUCCEEDED | FAILED | SUBMITTED PENDING STARTING RUNNING | RUNNABLE"],
+  ["AWS DynamoDB imports", "status", "", "COMPLETED | FAILED CANCELLED | IN_PROGRESS | CANCELLING"],
+  ["AWS Step Functions", "status", "", "SUCCEEDED | FAILED TIMED_OUT ABORTED | RUNNING PENDING_REDRIVE |"],
+  [
+    "Azure Durable Functions",
+    "runtimeStatus",
+    "",
+    "Completed | Failed Canceled Terminated | Pending Running | Suspended ContinuedAsNew"
+  ],
+  ["GitHub Actions runs", "status", "", "completed | | queued in_progress waiting pending | requested"],
+  [
+    "GitLab pipelines",
+    "status",
+    "",
+    "success | failed canceled | waiting_for_resource preparing pending running scheduled | created skipped manual canceling"
+  ],
+  ["Google Cloud Build", "status", "", "SUCCESS | FAILURE INTERNAL_ERROR TIMEOUT CANCELLED EXPIRED | QUEUED | WORKING"],
+  [
+    "Google Vertex AI",
+    "state",
+    "JOB_STATE_",
+    "SUCCEEDED | FAILED CANCELLED EXPIRED PARTIALLY_SUCCEEDED | QUEUED PENDING RUNNING | UNSPECIFIED CANCELLING PAUSED UPDATING"
+  ],
+  ["Kubernetes pods", "phase", "", "Succeeded | Failed | Pending Running | Unknown"],
+  [
+    "OpenAI batches",
+    "status",
+    "",
+    "completed | failed expired cancelled | validating in_progress | finalizing cancelling"
+  ],
+  ["OpenAI fine-tuning", "status", "", "succeeded | failed cancelled | validating_files queued running |"],
+  ["OpenAI responses", "status", "", "completed | failed cancelled incomplete | queued in_progress |"],
+  ["Prefect", "state", "", "COMPLETED | FAILED CANCELLED CRASHED | SCHEDULED PENDING RUNNING | PAUSED CANCELLING"],
+  ["Replicate", "status", "", "succeeded | failed canceled | starting processing |"],
+  ["RunPod", "status", "", "COMPLETED | FAILED CANCELLED TIMED_OUT | IN_PROGRESS | IN_QUEUE"],
+  ["Salesforce Bulk API 2.0", "state", "", "| Failed Aborted | InProgress | Open UploadComplete JobComplete"],
+  [
+    "Temporal",
+    "status",
+    "WORKFLOW_EXECUTION_STATUS_",
+    "COMPLETED | FAILED CANCELED TERMINATED TIMED_OUT | RUNNING | CONTINUED_AS_NEW PAUSED"
+  ],
+  [
+    "other spellings",
+    "Job-State",
+    "",
+    "Processing_Status_Done V2_STATE_DONE | ValidationFailed UPDATE_ROLLBACK_COMPLETE timedOut | notStarted WAITING_FOR_STATUS_COMPLETE | not_done 50%complete no_error terror"
+  ]
+])("the status words of %s", async (_, field, prefix, row) => {
+  const groups = row.split("|").map((group) => group.split(" ").filter(Boolean))
+  for (const [at, meaning] of ["done", "failed", "pending", "unknown"].entries()) {
+    for (const word of groups[at]) expect([word, await meaningOf({ [field]: prefix + word })]).toEqual([word, meaning])
+  }
+})
+
+describe("fields and words", () => {
+  const result = (body) => [{ "/start": { status: 201, body } }, {}, "/start", body]
+  table({
+    "an unfinished submit is no result": [{ "/start": says("starting") }, {}, "/start", /^Fatal.*no URL to poll/],
+    "and is followed if it can be": [
+      { ...at(ok("r")), "/start": { ...located, status: 201, body: { taskStatus: "Scheduled" } } },
+      {},
+      "/start /op",
+      "r"
+    ],
+    "other fields are data": result({ payment_status: "pending", jobStatusText: "failed" }),
+    "so is a word in ing, in a submit's answer": result({ state: "Wyoming" }),
+    "the usual fields hide the others": result({ status: "completed", build_status: "failed" }),
+    "and a file of one JSON line is no status": [
+      { "/start": ok('{"status":"entered-in-error"}', { "content-type": "application/fhir+ndjson" }) },
+      {},
+      "/start",
+      /entered/
+    ],
+    "a usual field with no word in it is absent": [
+      { "/start": ok({ status: 200, job_status: "failed" }) },
+      {},
+      "/start",
+      /^Rejected/
+    ],
+    "a monitor may use another field": [
+      { "/start": monitored, "/op": [ok({ phase: "Running" }), ok({ phase: "Succeeded" })] },
+      {},
+      "/start /op /op",
+      /Succeeded/
+    ],
+    "incomplete beside a 202 is not the end": [
+      at(accepted({}, { status: "incomplete" }), ok("r")),
+      {},
+      "/start /op /op",
+      "r"
+    ],
+    "with until, only the sure words are read": [
+      at(says("incomplete"), says("ValidationFailed"), ok({ phase: "failed" })),
+      { until: (answer) => "phase" in json(answer) },
+      "/start /op /op /op",
+      { phase: "failed" }
+    ],
+    "and so in a fetched result": [
+      { ...at(other("/f")), "/f": says("rejected") },
+      {},
+      "/start /op /f",
+      { status: "rejected" }
+    ]
+  })
+
+  it.each([
+    [{ "/start": ok("r") }, { state: "done", unpolled: true }],
+    [at(says("failed")), { state: "failed", inferred: false }],
+    [at(says("killed")), { state: "failed", inferred: true }],
+    [at(running, ok({ error: "lost" })), { state: "failed", inferred: true }],
+    [at(running, provisioning("Frobbed")), { state: "pending", unknownWord: "Frobbed" }]
+  ])("the last status says what it rests on (%#)", async (routes, expected) => {
+    const events = []
+    await play(routes, {}, { timeout: "7 seconds", onEvent: (event) => Effect.sync(() => events.push(event)) })
+    expect(events.findLast(({ _tag }) => _tag === "Reading").value).toMatchObject(expected)
+  })
+})
+
+describe("an HTML page", () => {
+  const login = (status) => ({ "/start": other("/login", status), "/login": page })
+  const isLogin = /^Fatal: .*login page, and the job may have been submitted; .*Accept names HTML$/
+  const file = ok(page.body, { ...html, "content-disposition": "attachment" })
+  table({
+    "after a POST's 302 is fatal": [login(302), {}, "/start /login", isLogin],
+    "and after a PUT's 301": [login(301), put, "/start /login", isLogin],
+    "and at the end of a chain": [
+      { ...login(302), "/login": other("/form"), "/form": page },
+      {},
+      "/start /login /form",
+      isLogin
+    ],
+    "but not after a 303": [login(303), {}, "/start /login", page.body],
+    "nor once the job has been seen to run": [
+      { ...login(302), "/login": [202, page] },
+      {},
+      "/start /login /login",
+      page.body
+    ],
+    "nor with until": [login(302), { until: () => true }, "/start /login", page.body],
+    "nor as a file": [{ ...login(302), "/login": file }, {}, "/start /login", page.body],
+    "nor if Accept names it": [login(302), { headers: { Accept: "text/html" } }, "/start /login", page.body],
+    "in place of a status is tried again": [at(running, page, says("failed")), {}, "/start /op /op /op", /^Rejected/],
+    "whatever its label": [
+      at(running, ok("<!DOCTYPE html>", { "content-type": "application/json" }), ok("r")),
+      {},
+      "/start /op /op /op",
+      "r"
+    ],
+    "behind a redirect too": [
+      { ...at(running, other("/login", 302), ok("r")), "/login": page },
+      {},
+      "/start /op /op /login /op",
+      "r"
+    ],
+    "at a monitor too": [
+      { "/start": monitored, "/op": [running, page, says("done")] },
+      {},
+      "/start /op /op /op",
+      /done/
+    ],
+    "and at a resource": [{ "/start": [provisioning("Creating"), page, ok("r")] }, put, "/start /start /start", "r"],
+    "but is the result after 202s": [at(202, page), {}, "/start /op /op", page.body],
+    "or as a file": [at(running, file), {}, "/start /op /op", page.body],
+    "or with htmlResult": [at(running, page), { htmlResult: true }, "/start /op /op", page.body],
+    "or with until": [at(running, page), { until: (answer) => answer.text === page.body }, "/start /op /op", page.body],
+    "JSON under that label is no page": [at(running, ok('{"rows":3}', html)), {}, "/start /op /op", { rows: 3 }]
+  })
+
+  it("is named at the deadline", async () => {
+    const { error } = await play(at(running, page), {}, { timeout: "9 seconds" })
+    expect(error).toMatchObject({ _tag: "TimedOut", cause: { detail: "html-page" } })
+    expect(error.message).toContain("Content-Disposition")
+  })
+
+  it("after a 302 is fatal after a restart too, and is no acceptance", async () => {
+    const restart = (run) => Effect.andThen(Effect.timeoutOption(run, "2 seconds"), run)
+    const run = await play(
+      { ...login(302), "/login": ["hang", page] },
+      {},
+      { store: Effect.runSync(Checkpoint.memory) },
+      restart
+    )
+    expect(run).toMatchObject({
+      end: expect.stringMatching(isLogin),
+      paths: "/start /login /login",
+      error: { stage: "sent" }
+    })
+  })
+})
+
+describe("a bare error", () => {
+  const lost = ok({ error: "lost" })
+  table({
+    "in place of a status is a failure": [
+      at(running, ok({ errors: [{ message: "lost" }] })),
+      {},
+      "/start /op /op",
+      /^Rejected.*lost/
+    ],
+    "unless it is empty": [at(running, ok({ errors: [], error: null })), {}, "/start /op /op", /errors/],
+    "or has company": [at(running, ok({ errors: ["a"], rows: 1 })), {}, "/start /op /op", /^\{/],
+    "or no status came before": [at(202, lost), {}, "/start /op /op", lost.body],
+    "or until says otherwise": [
+      at(running, lost),
+      { until: (answer) => "error" in json(answer) },
+      "/start /op /op",
+      lost.body
+    ]
+  })
+})
+
+describe("a monitor", () => {
+  const version = { query: "?api-version=2024-01-01&key=k" }
+  const asked = (monitor) => [{ "/start": accepted({ "operation-location": monitor }), "/op": says("done") }, version]
+  table({
+    "of a DELETE is done at a 204": [
+      { "/start": monitored, "/op": [running, 204] },
+      { method: "DELETE" },
+      "/start /op /op",
+      ""
+    ],
+    "of a POST is not": [{ "/start": monitored, "/op": 204 }, {}, "/start /op", /^Fatal.*gave no status/],
+    "gets the api-version, and nothing else": [
+      ...asked("/op"),
+      `/start${version.query} /op?api-version=2024-01-01`,
+      /done/
+    ],
+    "unless it has a query": [...asked("/op?a"), `/start${version.query} /op?a`, /done/],
+    "or is on another origin": [...asked("http://other.test/op"), `/start${version.query} http://other.test/op`, /done/]
+  })
+})
+
+it("a throttled submit is sent again", async () => {
+  const refusals = [
+    { status: 400, body: { __type: "ThrottlingException" } },
+    { status: 403, headers: { "retry-after": "9" } }
+  ]
+  expect(await play({ "/start": [...refusals, ok("r")] })).toMatchObject({ end: "r", attempts: [0, 1, 10] })
+})
+
+describe("in any life of a job", () => {
+  const spellings = [
+    (words) => words.join("_"),
+    (words) => `JOB_STATE_${words.join("_").toUpperCase()}`,
+    (words) => words.map((word) => word[0].toUpperCase() + word.slice(1)).join("")
+  ]
+  const oneOf = (text) => fc.constantFrom(...text.split(", "))
+  const word = (text) =>
+    fc.tuple(oneOf(text), fc.constantFrom(...spellings)).map(([words, spell]) => spell(words.split(" ")))
+  const pending = word("queued, in progress, starting, scheduled, validating files, not started")
+  const noise = fc.oneof(
+    pending.map((word) => ({ word })),
+    word("frozen, upload complete, not done").map((word) => ({ word })),
+    fc.constantFrom("reset", "hang", 202, 429, 503, page, other("/login", 302), {
+      status: 403,
+      body: "secondary rate limit"
+    })
+  )
+  const endings = {
+    succeeded: word("succeeded, completed, done, ended").map((word) => ({ word })),
+    failed: fc.oneof(
+      word("failed, timed out, validation failed, partially succeeded, rollback complete, killed").map((word) => ({
+        word
+      })),
+      fc.constant(ok({ error: { message: "lost" } }))
+    ),
+    stuck: noise
+  }
+  const submits = {
+    location: () => [located],
+    "a status and a Location": (status) => [{ ...located, status: 201, body: status }],
+    monitor: () => [monitored],
+    pollUrl: (status) => [ok(status), { pollUrl }],
+    redirect: () => [other("/op", 302)],
+    "nothing to follow": (status) => [ok(status)],
+    login: () => [other("/login", 302)]
+  }
+  const life = fc.record({
+    field: oneOf("status, State, phase, runtimeStatus, job_state, processing-status, provisioningState"),
+    submit: fc.constantFrom(...Object.keys(submits)),
+    first: pending,
+    middle: fc.array(noise, { maxLength: 5 }),
+    end: fc
+      .constantFrom(...Object.keys(endings))
+      .chain((truth) => fc.record({ truth: fc.constant(truth), last: endings[truth] }))
+  })
+
+  it("it is done only if it has succeeded, and is submitted once", async () => {
+    const holds = async ({ field, submit, first, middle, end: { truth, last } }) => {
+      const toReply = (step, at, all) => (step.word ? ok({ [field]: step.word, isLast: at === all.length - 1 }) : step)
+      const [answer, job] = submits[submit]({ [field]: first })
+      const routes = { "/start": answer, "/op": [{ word: first }, ...middle, last].map(toReply), "/login": page }
+      const { end, error, paths } = await play(routes, job, { timeout: "7 minutes", pace: "20 seconds" })
+      // A monitor's `provisioningState` is about the resource, and not about the job.
+      const isLost = /nothing|login/.test(submit) || (submit === "monitor" && field === "provisioningState")
+      expect(error?._tag).toBe(
+        isLost ? "Fatal" : { succeeded: undefined, failed: "Rejected", stuck: "TimedOut" }[truth]
+      )
+      if (error === undefined) expect(JSON.parse(end).isLast).toBe(true)
+      expect(paths.match(/start/g).length).toBe(1)
+    }
+    await fc.assert(fc.asyncProperty(life, holds), { seed: 12, numRuns: 200 })
+  })
+})

@@ -15,12 +15,12 @@ import {
   type Time,
   toOptions,
   toProbe
-} from "./internal/promise/plainOptions.js"
+} from "./promise/plainOptions.js"
 import * as Operation from "./Operation.js"
 import type { PollError } from "./PollError.js"
 import * as Poller from "./Poller.js"
 
-export { type Answer, type HttpRequest, httpJob } from "./internal/promise/plainAnswer.js"
+export { type Answer, type HttpRequest, httpJob } from "./promise/plainHttp.js"
 export { Exhausted, Fatal, type PollError, Rejected, Retryable, TimedOut } from "./PollError.js"
 export type { Attempt, Options, Read, Time }
 

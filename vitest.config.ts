@@ -14,29 +14,60 @@ class SlowFirst extends BaseSequencer {
   }
 }
 
-export default defineConfig({
+const ours = {
+  "effect-poller/node": source("node/index.ts"),
+  "effect-poller/promise": source("promise.ts"),
+  "effect-poller/testing": source("testing.ts"),
+  "effect-poller": source("index.ts")
+}
+
+const aliases = (names: Record<string, string>): Array<{ find: string; replacement: string }> =>
+  Object.entries(names).map(([find, replacement]) => ({ find, replacement }))
+
+/** Every test runs on Effect 3. */
+const effect3 = {
+  resolve: { alias: aliases({ ...ours, "#effect": source("internal/effect/v3") }) },
+  test: { name: "effect3", include: ["test/**/*.test.ts", "examples/**/*.test.ts"] }
+}
+
+/** The library's tests run on Effect 4 too, from the same files. */
+const effect4 = {
   resolve: {
-    alias: {
-      "#effect": source("internal/effect/v3"),
-      "effect-poller/node": source("node/index.ts"),
-      "effect-poller/promise": source("promise.ts"),
-      "effect-poller/testing": source("testing.ts"),
-      "effect-poller": source("index.ts")
-    }
+    alias: [
+      { find: /^effect$/, replacement: join(import.meta.dirname, "test/support/effect4.ts") },
+      ...aliases({
+        ...ours,
+        "#effect": source("internal/effect/v4"),
+        "@effect/platform/KeyValueStore": "effect4/persistence/KeyValueStore",
+        "@effect/platform": "effect4/http",
+        effect: "effect4"
+      })
+    ]
   },
   test: {
-    include: ["test/**/*.test.ts", "examples/**/*.test.ts"],
+    name: "effect4",
+    include: ["test/{[A-Z]*,promise,testing}.test.ts", "test/{poll,gate,batch,feed,http,promise,node}/**/*.test.ts"]
+  }
+}
+
+const shared = {
+  // Loading Effect and the compiler afresh for each file would cost more than most files' tests do.
+  isolate: false,
+  restoreMocks: true,
+  unstubEnvs: true,
+  unstubGlobals: true,
+  testTimeout: 60_000,
+  hookTimeout: 120_000,
+  expect: { poll: { timeout: 20_000, interval: 25 } }
+}
+
+export default defineConfig({
+  test: {
+    ...shared,
+    projects: [effect3, effect4].map((project) => ({ ...project, test: { ...shared, ...project.test } })),
     globalSetup: "test/support/setup.ts",
     // Many tests mostly wait for a process or a server. Vitest's default, a worker less than the cores, idles them.
     maxWorkers: availableParallelism() + 1,
-    sequence: { sequencer: SlowFirst },
-    // Loading Effect and the compiler afresh for each file would cost more than most files' tests do.
-    isolate: false,
-    restoreMocks: true,
-    unstubEnvs: true,
-    unstubGlobals: true,
-    testTimeout: 60_000,
-    hookTimeout: 120_000,
-    expect: { poll: { timeout: 20_000, interval: 25 } }
+    sequence: { sequencer: SlowFirst }
   }
 })

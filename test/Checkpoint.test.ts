@@ -1,5 +1,5 @@
 import * as KeyValueStore from "@effect/platform/KeyValueStore"
-import { Chunk, Effect, Either, Logger, Option, Stream } from "effect"
+import { Chunk, Effect, Either, Option, Stream } from "effect"
 import { describe, expect, it } from "vitest"
 import * as Checkpoint from "../src/Checkpoint.js"
 import * as Feed from "../src/Feed.js"
@@ -9,7 +9,18 @@ import * as Probe from "../src/Probe.js"
 import * as Schedule from "../src/Schedule.js"
 import { scriptedProbe } from "../src/testing.js"
 import version1 from "./fixtures/checkpoint-v1.json"
-import { busy, busyFor, play, poll, readings, stopAt, wait } from "./support/virtual.js"
+import {
+  busy,
+  busyFor,
+  logged,
+  onAlteredClock,
+  onEffect4,
+  play,
+  poll,
+  readings,
+  stopAt,
+  wait
+} from "./support/virtual.js"
 
 const keyValues = Effect.provide(KeyValueStore.KeyValueStore, KeyValueStore.layerMemory)
 const holding = (text) =>
@@ -21,10 +32,7 @@ const holding = (text) =>
   )
 
 /** Runs on a wall clock that is `millis` ahead. */
-const shifted = (millis, effect) =>
-  Effect.clockWith((clock) =>
-    Effect.withClock(effect, { ...clock, unsafeCurrentTimeMillis: () => clock.unsafeCurrentTimeMillis() + millis })
-  )
+const shifted = (millis, effect) => onAlteredClock(effect, { wall: (now) => now + millis })
 const epoch = version1.startedAt
 
 describe.each([
@@ -136,17 +144,13 @@ describe("a store that goes wrong", () => {
     let count = 0
     const full = Effect.fail(new Error("disk full"))
     return Checkpoint.keyValue(
-      { get: () => Effect.succeedNone, set: () => (count++ < saves ? Effect.void : full), remove: () => full },
+      {
+        get: () => (onEffect4 ? Effect.void : Effect.succeedNone),
+        set: () => (count++ < saves ? Effect.void : full),
+        remove: () => full
+      },
       "poll"
     )
-  }
-  const logged = async (effect) => {
-    const lines = []
-    const logger = Logger.replace(
-      Logger.defaultLogger,
-      Logger.make(({ message }) => lines.push(String(message)))
-    )
-    return { ...(await play(Effect.provide(effect, logger))), lines }
   }
 
   it("ends the poll when it cannot save", async () => {

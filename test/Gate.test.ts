@@ -1,8 +1,9 @@
-import { describe, expect, expectTypeOf, it } from "@effect/vitest"
 import { Cause, Effect, Exit, Fiber, type RateLimiter, TestClock } from "effect"
+import { describe, expect, expectTypeOf, it } from "vitest"
 import * as Gate from "../src/Gate.js"
 import { Retryable } from "../src/PollError.js"
 import { down, fatal, play, simulate, starts, throttled, times } from "./gate/simulate.js"
+import { onTestClock } from "./support/virtual.js"
 
 describe("concurrency", () => {
   it("caps each origin, in order of arrival", () => {
@@ -214,14 +215,15 @@ describe("limits", () => {
     expect(Effect.runSync(Effect.all([interruptible, Effect.uninterruptible(interruptible)]))).toEqual([true, false])
   })
 
-  it.effect("follows TestClock", () =>
-    Effect.gen(function* () {
-      const request = (yield* Gate.limits({ rate }))(TestClock.currentTimeMillis)
-      const fiber = yield* Effect.fork(Effect.all([request, request, request], { concurrency: "unbounded" }))
-      yield* TestClock.adjust("1 second")
-      expect(yield* Fiber.join(fiber)).toEqual([0, 100, 200])
-    })
-  )
+  it("follows TestClock", () =>
+    onTestClock(
+      Effect.gen(function* () {
+        const request = (yield* Gate.limits({ rate }))(TestClock.currentTimeMillis)
+        const fiber = yield* Effect.fork(Effect.all([request, request, request], { concurrency: "unbounded" }))
+        yield* TestClock.adjust("1 second")
+        expect(yield* Fiber.join(fiber)).toEqual([0, 100, 200])
+      })
+    ))
 
   it.each<[Gate.Options, string]>([
     [{ concurrency: 0 }, "concurrency must be"],

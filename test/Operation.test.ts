@@ -1,8 +1,9 @@
 import * as KeyValueStore from "@effect/platform/KeyValueStore"
-import { Cause, Effect, Exit, Logger, Option, Schema } from "effect"
+import { Cause, Effect, Exit, Option, Schema } from "effect"
 import { Checkpoint, Fatal, Operation, Probe, Retryable } from "effect-poller"
 import { scriptedProbe, simulate } from "effect-poller/testing"
 import { describe, expect, it } from "vitest"
+import { logged } from "./support/virtual.js"
 
 const lost = new Retryable({ message: "reset" })
 const busy = new Retryable({ message: "busy", safeToRepeat: true })
@@ -157,15 +158,10 @@ describe("cancel", () => {
     ["fails", () => Effect.fail("no"), 20],
     ["throws", () => JSON.parse("{"), 20]
   ])("that %s is logged, and the outcome and the checkpoint stay", async (_, cancel, end) => {
-    const logs = []
-    const logger = Logger.replace(
-      Logger.defaultLogger,
-      Logger.make(({ message }) => logs.push(String(message)))
-    )
     const store = Effect.runSync(Checkpoint.memory)
-    const run = await play(Effect.provide(within(scripted({ statuses: ["running"], cancel }).job, { store }), logger))
+    const run = await logged(within(scripted({ statuses: ["running"], cancel }).job, { store }))
     expect([errorOf(run)._tag, run.end]).toEqual(["TimedOut", end])
-    expect(logs).toContainEqual(expect.stringContaining("could not be canceled"))
+    expect(run.lines).toContainEqual(expect.stringContaining("could not be canceled"))
     expect(Option.isSome(Effect.runSync(store.load))).toBe(true)
   })
 })

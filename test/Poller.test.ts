@@ -1,12 +1,13 @@
-import { it as effectIt } from "@effect/vitest"
 import { Cause, Chunk, Duration, Effect, Exit, Fiber, Option, Stream, Supervisor, TestClock } from "effect"
 import { describe, expect, it } from "vitest"
+import { exitOf } from "#effect/runtime"
+import { fromSteps } from "#effect/steps"
 import { Fatal } from "../src/PollError.js"
 import * as Poller from "../src/Poller.js"
 import * as Probe from "../src/Probe.js"
 import * as Schedule from "../src/Schedule.js"
 import { scriptedProbe, timeline, withJitter } from "../src/testing.js"
-import { after, busy, busyFor, play, poll, readings, stopAt, wait } from "./support/virtual.js"
+import { after, busy, busyFor, onEffect4, onTestClock, play, poll, readings, stopAt, wait } from "./support/virtual.js"
 
 const every = (step, count, from = 0) => Array.from({ length: count }, (_, at) => from + at * step)
 const day = 86_400
@@ -20,49 +21,55 @@ describe("on Effect's TestClock", () => {
       return result
     })
 
-  effectIt.effect("spaces readings, backs off on failures, and starts again after a reading", () =>
-    Effect.gen(function* () {
-      const { attempts, exit } = yield* run(poll([false, busy, busy, busy, false, busy, true]), "1 hour")
-      expect(attempts).toEqual([0, 5, 6, 8, 12, 17, 18])
-      expect(exit).toEqual(Exit.succeed(true))
-    })
+  it("spaces readings, backs off on failures, and starts again after a reading", () =>
+    onTestClock(
+      Effect.gen(function* () {
+        const { attempts, exit } = yield* run(poll([false, busy, busy, busy, false, busy, true]), "1 hour")
+        expect(attempts).toEqual([0, 5, 6, 8, 12, 17, 18])
+        expect(exit).toEqual(Exit.succeed(true))
+      })
+    ))
+
+  it("makes 120 attempts in ten minutes", () =>
+    onTestClock(
+      Effect.gen(function* () {
+        const { attempts, exit, end } = yield* run(Effect.flip(poll([false])), "10 minutes")
+        expect([attempts, end]).toEqual([every(5, 120), 600])
+        expect(exit.value).toMatchObject({ _tag: "TimedOut", attempts: 120, elapsed: Duration.minutes(10) })
+      })
+    ))
+
+  it("gives up on an attempt after 30 seconds, and obeys a floor", () =>
+    onTestClock(
+      Effect.gen(function* () {
+        const { attempts } = yield* run(poll([Effect.never, busyFor("20 seconds"), true]), "1 hour")
+        expect(attempts).toEqual([0, 31, 51])
+      })
+    ))
+
+  it.skipIf(onEffect4)("leaves no fiber asleep", () =>
+    onTestClock(
+      Effect.gen(function* () {
+        const supervisor = yield* Supervisor.track
+        const fiber = yield* Effect.fork(Effect.supervised(poll([after(1, true)]), supervisor))
+        yield* TestClock.adjust("1 second")
+        yield* Fiber.join(fiber)
+        yield* TestClock.adjust(0)
+        expect(yield* supervisor.value).toEqual([])
+      })
+    )
   )
 
-  effectIt.effect("makes 120 attempts in ten minutes", () =>
-    Effect.gen(function* () {
-      const { attempts, exit, end } = yield* run(Effect.flip(poll([false])), "10 minutes")
-      expect([attempts, end]).toEqual([every(5, 120), 600])
-      expect(exit.value).toMatchObject({ _tag: "TimedOut", attempts: 120, elapsed: Duration.minutes(10) })
-    })
-  )
-
-  effectIt.effect("gives up on an attempt after 30 seconds, and obeys a floor", () =>
-    Effect.gen(function* () {
-      const { attempts } = yield* run(poll([Effect.never, busyFor("20 seconds"), true]), "1 hour")
-      expect(attempts).toEqual([0, 31, 51])
-    })
-  )
-
-  effectIt.effect("leaves no fiber asleep", () =>
-    Effect.gen(function* () {
-      const supervisor = yield* Supervisor.track
-      const fiber = yield* Effect.fork(Effect.supervised(poll([after(1, true)]), supervisor))
-      yield* TestClock.adjust("1 second")
-      yield* Fiber.join(fiber)
-      yield* TestClock.adjust(0)
-      expect(yield* supervisor.value).toEqual([])
-    })
-  )
-
-  effectIt.effect("waits for the clock", () =>
-    Effect.gen(function* () {
-      const fiber = yield* Effect.fork(poll([false, true]))
-      yield* TestClock.adjust(4999)
-      expect(fiber.unsafePoll()).toBeNull()
-      yield* TestClock.adjust(1)
-      expect(yield* Fiber.join(fiber)).toBe(true)
-    })
-  )
+  it("waits for the clock", () =>
+    onTestClock(
+      Effect.gen(function* () {
+        const fiber = yield* Effect.fork(poll([false, true]))
+        yield* TestClock.adjust(4999)
+        expect(exitOf(fiber)).toBeUndefined()
+        yield* TestClock.adjust(1)
+        expect(yield* Fiber.join(fiber)).toBe(true)
+      })
+    ))
 })
 
 describe("timelines", () => {
@@ -161,7 +168,7 @@ describe("results and errors", () => {
     [[1], { maxAttempts: 2 }, { _tag: "Exhausted", limit: "maxAttempts", message: "Ran out of attempts after 5s and 2 attempts; last reading: 1" }],
     [[busy], { maxRetries: 1 }, { _tag: "Exhausted", limit: "maxRetries", message: "Gave up on 2 failures in a row after 1s and 2 attempts; last failure: busy" }],
     [[1], { pace: Schedule.recurs(2) }, { _tag: "Exhausted", limit: "pace", message: "The pace schedule ended after 0ms and 3 attempts; last reading: 1" }],
-    [[busy], { backoff: Schedule.once }, { _tag: "Exhausted", limit: "backoff", attempts: 2 }],
+    [[busy], { backoff: Schedule.recurs(1) }, { _tag: "Exhausted", limit: "backoff", attempts: 2 }],
     [[1, new Fatal({ message: "gone", cause: 410, safeToRepeat: true })], {}, { _tag: "Fatal", message: "Failed after 5s and 2 attempts: gone", cause: 410, safeToRepeat: true, attempts: 2, retries: 0, lastReading: Option.some(1) }],
     [readings([{ value: "secret", summary: () => "200 OK" }]), { maxAttempts: 1 }, { message: "Ran out of attempts after 0ms and 1 attempt; last reading: 200 OK" }],
     [["a\n\u001b[2Jb"], { maxAttempts: 1 }, { message: "Ran out of attempts after 0ms and 1 attempt; last reading: a \\u001b[2Jb" }]
@@ -177,7 +184,9 @@ describe("results and errors", () => {
   })
 
   it("falls back with catchTag", async () => {
-    const { value } = await play(Effect.catchTag(poll(["stale"]), "TimedOut", (error) => error.lastReading))
+    const { value } = await play(
+      Effect.catchTag(poll(["stale"]), "TimedOut", (error) => Effect.succeed(error.lastReading.value))
+    )
     expect(value).toBe("stale")
   })
 
@@ -209,9 +218,7 @@ describe("results and errors", () => {
   })
 
   it("dies on a bad pause, where it would spin", async () => {
-    const broken = Schedule.makeWithState(0, () =>
-      Effect.succeed([0, 0, { _tag: "Continue", intervals: { intervals: Chunk.of({ startMillis: Number.NaN }) } }])
-    )
+    const broken = fromSteps(0, () => Effect.succeed([0, Number.NaN]))
     expect((await wait([false], { pace: broken })).defect.message).toBe("a schedule gave a pause of NaN")
   })
 })

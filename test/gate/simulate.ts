@@ -1,6 +1,8 @@
-import { Clock, Duration, Effect, Exit, Fiber, Scheduler } from "effect"
+import { Duration, Effect, Exit, Fiber, Scheduler } from "effect"
+import { exitOf, makeClock } from "#effect/runtime"
 import type { Gate } from "../../src/Gate.js"
 import { Fatal, Retryable } from "../../src/PollError.js"
+import { onEffect4 } from "../support/virtual.js"
 
 export interface World {
   readonly now: () => number
@@ -14,18 +16,29 @@ export interface Conditions {
   readonly steps?: number
 }
 
+/** Starts a fiber that gives way every so many steps, and goes on only when `drain` is called. */
+const stepped = (effect, steps) => {
+  const tasks = []
+  const later = (task) => tasks.push(task) && (() => {})
+  const scheduler = onEffect4 ? new Scheduler.MixedScheduler("async", later) : Scheduler.make(later)
+  const limited = onEffect4
+    ? Effect.provideService(effect, Scheduler.MaxOpsBeforeYield, steps)
+    : Effect.withMaxOpsBeforeYield(effect, steps)
+  const drain = () => {
+    while (tasks.length > 0) tasks.shift()()
+  }
+  return [Effect.runFork(limited, { scheduler }), drain]
+}
+
 /** Runs in virtual time, far quicker than TestClock, and throws if the program would wait for ever. */
 export const simulate = <A, E>(program: (world: World) => Effect.Effect<A, E>, conditions: Conditions = {}): A => {
   let now = 0
   const timers = new Set<{ at: number; fire: () => void }>()
   const nanos = () => BigInt(Math.round(now * 1000)) * 1000n
-  const clock: Clock.Clock = {
-    [Clock.ClockTypeId]: Clock.ClockTypeId,
-    unsafeCurrentTimeMillis: () => 0,
-    currentTimeMillis: Effect.succeed(0),
-    unsafeCurrentTimeNanos: nanos,
-    currentTimeNanos: Effect.sync(nanos),
-    sleep: (duration) =>
+  const clock = makeClock(
+    () => 0,
+    nanos,
+    (duration) =>
       Effect.async((resume) => {
         const millis = Duration.toMillis(duration)
         const due = now + millis
@@ -33,16 +46,12 @@ export const simulate = <A, E>(program: (world: World) => Effect.Effect<A, E>, c
         if (millis < 2 ** 31) timers.add(timer)
         return Effect.sync(() => timers.delete(timer))
       })
-  }
-  const scheduler = new Scheduler.ControlledScheduler()
-  const fiber = program({ now: () => now, timers: () => timers.size }).pipe(
-    Effect.withClock(clock),
-    Effect.withMaxOpsBeforeYield(conditions.steps ?? 2048),
-    (effect) => Effect.runFork(effect, { scheduler })
   )
+  const timed = Effect.withClock(program({ now: () => now, timers: () => timers.size }), clock)
+  const [fiber, drain] = stepped(timed, conditions.steps ?? 2048)
   for (;;) {
-    while (scheduler.tasks.buckets.length > 0) scheduler.step()
-    const exit = fiber.unsafePoll()
+    drain()
+    const exit = exitOf(fiber)
     if (exit) return Effect.runSync(exit)
     if (timers.size === 0) throw new Error(`stuck at ${now} ms`)
     const next = [...timers].reduce((a, b) => (b.at < a.at ? b : a))

@@ -2,7 +2,7 @@ import { Clock, Effect, Stream } from "effect"
 import * as fc from "fast-check"
 import { expect, it } from "vitest"
 import { Gate, Poller, Probe, Schedule } from "../../src/index.js"
-import { busy, busyFor, play, poll, wait } from "../support/virtual.js"
+import { busy, busyFor, onEffect4, play, poll, wait } from "../support/virtual.js"
 
 // Round numbers make ties with the deadline likely.
 const millis = (most) =>
@@ -72,7 +72,8 @@ it("never probes at or after the deadline, twice at once, or before a floor, and
   await fc.assert(property, { seed: 2, numRuns: 150 })
 })
 
-const capped = Schedule.union(Schedule.jittered(Schedule.exponential("1 second")), Schedule.spaced("1 minute"))
+const both = [Schedule.jittered(Schedule.exponential("1 second")), Schedule.spaced("1 minute")]
+const capped = onEffect4 ? Schedule.min(both) : Schedule.union(...both)
 const cap = (n) => Math.min(60, 2 ** n)
 
 it.each([

@@ -1,7 +1,7 @@
 import { Clock, Effect, RateLimiter, Stream } from "effect"
 import { describe, expect, it } from "vitest"
 import { Gate, Retryable, Schedule } from "../../src/index.js"
-import { after, busy, busyFor, play, poll, readings, wait } from "../support/virtual.js"
+import { after, busy, busyFor, onEffect4, play, poll, readings, wait } from "../support/virtual.js"
 
 const until = (second) => Effect.flatMap(Clock.currentTimeMillis, (now) => Effect.sleep(second * 1000 - now))
 const pushes = (...seconds) => Stream.mapEffect(Stream.fromIterable(seconds), until)
@@ -55,7 +55,7 @@ describe("gates", () => {
     play(
       Effect.scoped(
         Effect.flatMap(makeGate, (gate) =>
-          Effect.forEach(polls, ([steps, options]) => Effect.either(poll(steps, { gate, ...options })), {
+          Effect.forEach(polls, ([steps, options]) => Effect.merge(poll(steps, { gate, ...options })), {
             concurrency: "unbounded"
           })
         )
@@ -82,7 +82,7 @@ describe("gates", () => {
       [[after(2, true)], { attemptTimeout: "3 seconds" }]
     )
     expect([attempts, end]).toEqual([[0, 20], 22])
-    expect(value).toMatchObject([{ right: true }, { left: { _tag: "TimedOut", attempts: 0 } }, { right: true }])
+    expect(value).toMatchObject([true, { _tag: "TimedOut", attempts: 0 }, true])
   })
 
   it("counts no attempt that a gate lets through at the deadline", async () => {
@@ -102,10 +102,13 @@ describe("gates", () => {
     expect(attempts.map(Math.floor)).toEqual([0, 0, 31, 31])
   })
 
-  it("takes Effect's own limiter and semaphore", async () => {
+  it.skipIf(onEffect4)("takes Effect 3's own limiter", async () => {
     const limiter = RateLimiter.make({ limit: 1, interval: "10 seconds" })
-    const semaphore = Effect.map(Effect.makeSemaphore(1), (permits) => permits.withPermits(1))
     expect((await under(limiter, [[busy, busy, true]])).attempts).toEqual([0, 10, 20])
+  })
+
+  it("takes Effect's own semaphore", async () => {
+    const semaphore = Effect.map(Effect.makeSemaphore(1), (permits) => permits.withPermits(1))
     expect((await under(semaphore, [[after(3, true)]], [[true]])).attempts).toEqual([0, 3])
   })
 })

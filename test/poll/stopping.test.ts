@@ -1,8 +1,9 @@
 import { Clock, Effect, Exit, Fiber, Stream } from "effect"
 import { afterEach, describe, expect, it, vi } from "vitest"
+import { exitOf } from "#effect/runtime"
 import { Poller, Probe, Schedule } from "../../src/index.js"
 import { timeline, withJitter } from "../../src/testing.js"
-import { after, busy, play, poll, stopAt, wait } from "../support/virtual.js"
+import { after, busy, onAlteredClock, onEffect4, play, poll, stopAt, wait } from "../support/virtual.js"
 
 const stubborn = (seconds) => Effect.uninterruptible(after(seconds, true))
 
@@ -39,15 +40,7 @@ describe("in virtual time", () => {
   })
 
   it.each([3_600_000, -3_600_000])("ignores a wall-clock jump of %d ms", async (jump) => {
-    const jumping = (effect) =>
-      Effect.clockWith((clock) => {
-        const wall = () => 1e12 + clock.unsafeCurrentTimeMillis() + (clock.unsafeCurrentTimeMillis() > 7000 ? jump : 0)
-        return Effect.withClock(effect, {
-          ...clock,
-          unsafeCurrentTimeMillis: wall,
-          currentTimeMillis: Effect.sync(wall)
-        })
-      })
+    const jumping = (effect) => onAlteredClock(effect, { wall: (now) => 1e12 + now + (now > 7000 ? jump : 0) })
     for (const pace of [Schedule.spaced(5000), Schedule.fixedRate(5000), Schedule.fixed(5000)]) {
       const run = await play(jumping(poll([false], { pace, timeout: "22 seconds" })))
       expect(run).toMatchObject({ attempts: [0, 5, 10, 15, 20], end: 22 })
@@ -55,10 +48,7 @@ describe("in virtual time", () => {
   })
 
   it("does nothing early when timers fire early", async () => {
-    const hasty = (effect) =>
-      Effect.clockWith((clock) =>
-        Effect.withClock(effect, { ...clock, sleep: (time) => clock.sleep(Math.max(1, time.value.millis - 1)) })
-      )
+    const hasty = (effect) => onAlteredClock(effect, { sleep: (millis) => Math.max(1, millis - 1) })
     const run = await play(hasty(poll([false, Effect.never, false], { timeout: "38 seconds" })))
     expect(run).toMatchObject({ attempts: [0, 5, 36], end: 38 })
   })
@@ -69,7 +59,9 @@ describe("on the system clock, with its timers faked", () => {
   const start = (effect) => {
     vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "setInterval", "clearInterval", "hrtime"] })
     const system = Effect.runSync(Effect.clock)
-    vi.spyOn(system, "unsafeCurrentTimeNanos").mockImplementation(() => process.hrtime.bigint())
+    vi.spyOn(system, onEffect4 ? "monotonicTimeNanosUnsafe" : "unsafeCurrentTimeNanos").mockImplementation(() =>
+      process.hrtime.bigint()
+    )
     return Effect.runFork(timeline(withJitter("longest")(effect)))
   }
   afterEach(() => void vi.restoreAllMocks())
@@ -81,8 +73,8 @@ describe("on the system clock, with its timers faked", () => {
     ["success with a push source", [false, true], { wake: Stream.never }, [0, 5]]
   ])("leaves no timer after %s", async (_, steps, options, attempts) => {
     const fiber = start(poll(steps, options))
-    while (fiber.unsafePoll() === null) await vi.advanceTimersByTimeAsync(500)
-    expect([fiber.unsafePoll().value.attempts, vi.getTimerCount()]).toEqual([attempts, 0])
+    while (!exitOf(fiber)) await vi.advanceTimersByTimeAsync(500)
+    expect([exitOf(fiber).value.attempts, vi.getTimerCount()]).toEqual([attempts, 0])
   })
 
   it.each([[false], [Effect.never]])("leaves no timer after an interrupt (%#)", async (step) => {

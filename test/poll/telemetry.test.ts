@@ -1,7 +1,7 @@
-import { Context, Duration, Effect, Exit, HashMap, Logger, LogLevel, Metric, Stream, Tracer } from "effect"
+import { Cause, Context, Duration, Effect, Exit, References, Logger, LogLevel, Metric, Stream, Tracer } from "effect"
 import { expect, it } from "vitest"
 import { Retryable, Schedule } from "../../src/index.js"
-import { after, busy, busyFor, play, poll, readings, wait } from "../support/virtual.js"
+import { after, busy, busyFor, onEffect4, play, poll, readings, wait } from "../support/virtual.js"
 
 it("tells the listener every event in order, under one id", async () => {
   const heard = []
@@ -55,12 +55,12 @@ const spansOf = async (effect) => {
   const spans = []
   const native = Effect.runSync(Effect.tracer)
   const span = (...args) => spans[spans.push(native.span(...args)) - 1]
-  await play(Effect.withTracer(effect, Tracer.make({ span, context: (f) => f() })))
+  await play(Effect.withTracer(effect, Tracer.make({ span, context: onEffect4 ? undefined : (f) => f() })))
   return spans.map(({ name, parent, attributes, status }) => [
     `${parent.value?.name} > ${name}`,
     Number(status.startTime) / 1e9,
     Number(status.endTime) / 1e9,
-    Exit.isSuccess(status.exit) ? "ok" : status.exit.cause.error,
+    Exit.isSuccess(status.exit) ? "ok" : Cause.squash(status.exit.cause),
     Object.fromEntries(attributes)
   ])
 }
@@ -93,8 +93,11 @@ it("ends the span of an attempt that the deadline cuts", async () => {
 it("counts polls, attempts and failures under the caller's labels", async () => {
   const polls = Effect.zipRight(poll([after(2, busy), after(1, false), true]), poll([false], { maxAttempts: 1 }))
   await play(Effect.tagMetrics(polls, "test", "counts"))
-  const rows = Effect.runSync(Metric.snapshot).flatMap(({ metricKey: { name, tags }, metricState: { count, sum } }) => {
-    const labels = tags.map(({ key, value }) => `${key}=${value}`).sort()
+  const rows = Effect.runSync(Metric.snapshot).flatMap((metric) => {
+    const [name, { count, sum }, tags] = onEffect4
+      ? [metric.id, metric.state, Object.entries(metric.attributes ?? {})]
+      : [metric.metricKey.name, metric.metricState, metric.metricKey.tags.map(({ key, value }) => [key, value])]
+    const labels = tags.map((tag) => tag.join("=")).sort()
     return name.startsWith("poller_") && labels.includes("test=counts")
       ? [[name, labels, count, sum ?? []].flat().join(" ")]
       : []
@@ -111,8 +114,9 @@ it("counts polls, attempts and failures under the caller's labels", async () => 
 
 const logsOf = async (effect, level) => {
   const lines = []
-  const logger = Logger.make(({ logLevel, message, annotations }) => {
-    lines.push([`${logLevel.label} ${message}`, Object.fromEntries(HashMap.toEntries(annotations))])
+  const logger = Logger.make(({ logLevel, message, annotations, fiber }) => {
+    const about = onEffect4 ? fiber.getRef(References.CurrentLogAnnotations) : Object.fromEntries(annotations)
+    lines.push([`${onEffect4 ? logLevel.toUpperCase() : logLevel.label} ${message}`, { ...about }])
   })
   await play(
     effect.pipe(Logger.withMinimumLogLevel(level), Effect.provide(Logger.replace(Logger.defaultLogger, logger)))

@@ -1,4 +1,5 @@
-import { Cause, Duration, Effect, Exit, Option } from "effect"
+import { Cause, Duration, Effect, Exit, Logger, Option, TestContext } from "effect"
+import { makeClock, monotonicNanos, wallMillis } from "#effect/runtime"
 import { Retryable } from "../../src/PollError.js"
 import * as Poller from "../../src/Poller.js"
 import * as Probe from "../../src/Probe.js"
@@ -39,3 +40,28 @@ export const wait = (steps, options, jitter) => play(poll(steps, options), jitte
 
 /** Interrupts an Effect after so many seconds. */
 export const stopAt = (seconds, effect) => Effect.timeoutOption(effect, seconds * 1000)
+
+export const onEffect4 = "callback" in Effect
+
+/** Runs on Effect's own `TestClock`. */
+export const onTestClock = (effect) => Effect.runPromise(Effect.provide(effect, TestContext.TestContext))
+
+/** Runs on the clock in use, with its wall time or its sleeps changed. */
+export const onAlteredClock = (effect, { wall = (millis) => millis, sleep = (millis) => millis }) =>
+  Effect.clockWith((clock) =>
+    Effect.withClock(
+      effect,
+      makeClock(
+        () => wall(wallMillis(clock)),
+        () => monotonicNanos(clock),
+        (time) => clock.sleep(Duration.millis(sleep(Duration.toMillis(time))))
+      )
+    )
+  )
+
+/** As `play`, with the messages that were logged. */
+export const logged = async (effect) => {
+  const lines = []
+  const logger = Logger.make(({ message }) => lines.push(String(message)))
+  return { ...(await play(Effect.provide(effect, Logger.replace(Logger.defaultLogger, logger)))), lines }
+}

@@ -71,10 +71,12 @@ export const limits = (options: Options = {}): Effect.Effect<Limits> =>
       pause: Effect.sync(() => {
         paused = true
       }),
-      resume: Effect.sync(() => {
-        paused = false
-        admission.wake()
-      }),
+      resume: Effect.uninterruptible(
+        Effect.suspend(() => {
+          paused = false
+          return admission.wake()
+        })
+      ),
       paused: Effect.sync(() => paused)
     })
   })

@@ -35,6 +35,8 @@ export interface Attempt {
   readonly cursor: string | undefined
   /** Starts the attempt's timeout again. A long download calls it whenever bytes arrive. */
   readonly alive: () => void
+  /** The limit on this attempt, in milliseconds, for a probe that does not use `request`. */
+  readonly timeout?: number | undefined
   /** Milliseconds to the poll's deadline. */
   readonly timeLeft: () => number
   /** Passes the gate, then runs `effect` on what is left of the attempt's time. `make` calls it for you. */

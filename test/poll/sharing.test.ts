@@ -1,6 +1,7 @@
 import { Clock, Effect, RateLimiter, Stream } from "effect"
 import { describe, expect, it } from "vitest"
 import { Gate, Retryable, Schedule } from "../../src/index.js"
+import { Urgent } from "../../src/internal/poll/wake.js"
 import { after, busy, busyFor, onEffect4, play, poll, readings, wait } from "../support/virtual.js"
 
 const until = (second) => Effect.flatMap(Clock.currentTimeMillis, (now) => Effect.sleep(second * 1000 - now))
@@ -17,6 +18,8 @@ describe("wake", () => {
     ["a push never beats a floor", readings([{ value: 1, retryAfter: "20 seconds" }, { value: true }]), pushes(1), {}, [0, 20]],
     ["nor a failure's floor", [busyFor("20 seconds"), true], pushes(5), {}, [0, 20]],
     ["nor a backoff", [busy, true], pushes(0.2), {}, [0, 1]],
+    ["but an urgent push does", [busy, true], Stream.map(pushes(0.2), () => Urgent), {}, [0, 0.3]],
+    ["though not a floor", [busyFor("0.7 seconds"), true], Stream.map(pushes(0.2), () => Urgent), {}, [0, 0.7]],
     ["nor the first delay, whose poll answers it", [false, true], pushes(1), { delay: "10 seconds" }, [10, 70]],
     ["a push after the last call is heard", [false], pushes(97), {}, [0, 60, 95, 97.1]],
     ["but not at the deadline", [false], pushes(99.9), {}, [0, 60, 95]],
@@ -28,6 +31,12 @@ describe("wake", () => {
     const run = await wait(steps, { ...slow, wake, ...options })
     expect(run.attempts).toEqual(attempts)
     expect(run.attempts).toHaveLength(run.events.at(-1).attempts)
+  })
+
+  it("takes a latch, and closes it again", async () => {
+    const wake = Effect.unsafeMakeLatch()
+    const opened = Effect.zipRight(Effect.fork(after(10, wake.open)), poll([false], { ...slow, wake }))
+    expect((await play(opened)).attempts).toEqual([0, 10.1, 70.1, 95])
   })
 
   it("subscribes to a dead source again, with backoff, while polling goes on", async () => {

@@ -1,4 +1,4 @@
-import { Cause, Context, Duration, Effect, Exit, References, Logger, LogLevel, Metric, Stream, Tracer } from "effect"
+import { Cause, Context, Duration, Effect, Exit, Logger, LogLevel, Metric, References, Stream, Tracer } from "effect"
 import { expect, it } from "vitest"
 import { Retryable, Schedule } from "../../src/index.js"
 import { after, busy, busyFor, onEffect4, play, poll, readings, wait } from "../support/virtual.js"

@@ -5,7 +5,7 @@
  */
 import type * as Clock from "effect/Clock"
 import * as Effect from "#effect/Effect"
-import { closeLatch, openLatch } from "#effect/runtime"
+import { closeLatch } from "#effect/runtime"
 import { awaitUntil, stopwatch } from "../time.js"
 import type { MakeRule, Rule } from "./limitRules.js"
 import { Line } from "./waitingLine.js"
@@ -25,8 +25,8 @@ class Lane {
   }
 
   /** The first in line asks the rules again. It does so later, in its own fiber. */
-  wake(): void {
-    if (this.line.first) openLatch(this.line.first.value)
+  wake(): Effect.Effect<unknown> {
+    return this.line.first?.value.open ?? Effect.void
   }
 
   /** Must be called, and its result run, with interruption off: `restore` turns it on where that is safe. */
@@ -34,26 +34,20 @@ class Lane {
     if (this.line.length === 0 && this.readyAt() <= now) return this.start(restore(request), now)
     const turn = Effect.unsafeMakeLatch()
     const place = this.line.join(turn)
-    const leave = (): void => {
+    const leave = (): Effect.Effect<unknown> => {
       this.line.leave(place)
-      this.wake()
+      return this.wake()
     }
     const ask = (): Effect.Effect<A, E, R> => {
       const now = this.now()
       const time = this.line.first === place ? this.readyAt() : Infinity
-      if (time <= now) {
-        leave()
-        return this.start(restore(request), now)
-      }
+      if (time <= now) return Effect.zipRight(leave(), this.start(restore(request), now))
       closeLatch(turn)
       const wait: Effect.Effect<unknown> =
         time === Infinity ? turn.await : Effect.withClock(awaitUntil(turn.await, this.now, time), this.clock)
       return Effect.matchCauseEffect(restore(wait), {
         onSuccess: ask,
-        onFailure: (cause) => {
-          leave()
-          return Effect.failCause(cause)
-        }
+        onFailure: (cause) => Effect.zipRight(leave(), Effect.failCause(cause))
       })
     }
     return ask()
@@ -68,10 +62,9 @@ class Lane {
     const ends = this.rules.map((rule) => rule.start?.(now, this.line.length))
     return Effect.flatMap(Effect.exit(request), (exit) => {
       this.running--
-      this.wake()
       const now = this.now()
       for (const end of ends) end?.(exit, now)
-      return exit
+      return this.line.length === 0 ? exit : Effect.zipRight(this.wake(), exit)
     })
   }
 }
@@ -104,8 +97,8 @@ export class Admission {
   }
 
   /** For a rule that changed its mind by itself. */
-  wake(): void {
-    for (const lane of this.lanes.values()) lane.wake()
+  wake(): Effect.Effect<void> {
+    return Effect.forEach([...this.lanes.values()], (lane) => lane.wake(), { discard: true })
   }
 
   private add(origin: string | undefined): Lane {

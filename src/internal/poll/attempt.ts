@@ -45,6 +45,7 @@ export const attemptOf = <A, E, R>(poll: Poll<A, E, R>, start: () => Effect.Effe
     alive: () => {
       limit.expiry = now() + attemptTimeout
     },
+    timeout: attemptTimeout,
     timeLeft: () => deadline - now(),
     request: <X, E2, R2>(request: Effect.Effect<X, E2, R2>, origin?: string) => {
       const admitted = Effect.flatMap(services<R2>(), (services) =>

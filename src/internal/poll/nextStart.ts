@@ -4,14 +4,15 @@ import type { State } from "./state.js"
 /** The last call comes this long before the deadline. */
 const lastCall = 5000
 
-/** When the next attempt starts, and why. A push may bring it forward as far as `earliest`. */
+/** When the next attempt starts, and why. A push may bring it forward as far as `earliest`: in a backoff, only an urgent one. */
 export interface NextStart {
   readonly at: number
   readonly earliest: number
+  readonly inBackoff: boolean
   readonly reason: Sleep["reason"]
 }
 
-/** The first delay, a backoff and the server's floor are hard: neither a push nor the last call shortens them. */
+/** The first delay, a backoff and the server's floor are never shortened by the last call. */
 export const nextStart = (
   { due, floor, deadline, attempts, failures }: State<unknown, unknown>,
   now: number,
@@ -19,10 +20,10 @@ export const nextStart = (
 ): NextStart => {
   const planned = attempts === 0 ? "delay" : failures > 0 ? "backoff" : "pace"
   const at = Math.max(floor, due)
-  const earliest = planned === "pace" ? floor : at
-  if (at < deadline) return { at, earliest, reason: floor > due ? "retry-after" : planned }
-  if (wantsLastCall && earliest < deadline && deadline - now > lastCall) {
-    return { at: Math.max(earliest, deadline - lastCall), earliest, reason: "last-call" }
+  const limits = { earliest: planned === "delay" ? at : floor, inBackoff: planned === "backoff" }
+  if (at < deadline) return { at, reason: floor > due ? "retry-after" : planned, ...limits }
+  if (wantsLastCall && planned === "pace" && floor < deadline && deadline - now > lastCall) {
+    return { at: Math.max(floor, deadline - lastCall), reason: "last-call", ...limits }
   }
-  return { at: deadline, earliest, reason: "deadline" }
+  return { at: deadline, reason: "deadline", ...limits }
 }

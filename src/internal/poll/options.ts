@@ -41,8 +41,11 @@ export interface Options<A, E = unknown, R1 = never, R2 = never, R3 = never, R4 
   readonly maxRetries?: number | undefined
   /** Limits shared with other polls. Every request passes it. */
   readonly gate?: Gate | undefined
-  /** Each element cuts the pause short. If it fails, it is subscribed to again while polling goes on. */
-  readonly wake?: Stream.Stream<unknown, unknown, R3> | undefined
+  /**
+   * Each element of a Stream cuts the pause short. If it fails, it is subscribed to again while polling goes on.
+   * Opening a latch does the same for one poll, which closes it before each attempt.
+   */
+  readonly wake?: Stream.Stream<unknown, unknown, R3> | Effect.Latch | undefined
   /** Where the poll saves its place, and resumes from. */
   readonly store?: Store | undefined
   /** Hears every event, in order. The poll waits for it, but not past the deadline. */

@@ -15,6 +15,7 @@ if (only !== "start") {
   const contestants = {
     "p-wait-for with fetch": script("p-wait-for"),
     "effect-poller, the library": script("library"),
+    "effect-poller-v4": script("library-v4"),
     "effect-poller, the command": [poller, "wait", ...until, "--interval", "1ms"],
     "cockatiel with fetch": script("cockatiel"),
     "plain Effect with layerUndici": script("effect"),

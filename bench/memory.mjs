@@ -5,6 +5,7 @@ import { runInNewContext } from "node:vm"
 import { Effect, Fiber, Schedule, Stream } from "effect"
 import { Feed, Poller, Probe, Retryable } from "effect-poller"
 import { inVirtualTime } from "effect-poller/testing"
+import { load } from "./support/builds.mjs"
 import { compare } from "./support/measure.mjs"
 
 setFlagsFromString("--expose-gc")
@@ -15,7 +16,9 @@ const heap = () => {
   return process.memoryUsage().heapUsed
 }
 
-const ours = (read, pause) => Poller.until(Probe.fromEffect(read), (done) => done, { pace: Schedule.spaced(pause) })
+const four = await load(4)
+const polling = (Poller) => (read, pace) => Poller.until(read, (done) => done, { pace })
+const ours = polling(Poller)
 
 const backoff = Schedule.jittered(Schedule.exponential("1 second"))
 const plain = (read, pause) =>
@@ -43,22 +46,23 @@ const sampler = () => {
 const benchmarks = {
   sleeping: async () => {
     console.log("Heap for each of 10,000 sleeping polls")
-    await compare(
-      "kB",
-      5,
-      { "Effect.repeat": plain, "Poller.until": ours, "Effect.timeout alone": bare },
-      async (poll) => {
-        let reads = 0
-        const read = Effect.sync(() => ++reads < 0)
-        const before = heap()
-        const fibers = Array.from({ length: 10_000 }, () => Effect.runFork(poll(read, 300_000)))
-        do await sleep(100)
-        while (reads < fibers.length)
-        const each = (heap() - before) / fibers.length
-        await Effect.runPromise(Fiber.interruptAll(fibers))
-        return each / 1000
-      }
-    )
+    const contestants = {
+      "Effect.repeat": [plain],
+      "Poller.until": [ours],
+      "Poller.until on Effect 4": [polling(four.Poller), four],
+      "Effect.timeout alone": [bare]
+    }
+    await compare("kB", 5, contestants, async ([poll, runtime = { Effect, Fiber }]) => {
+      let reads = 0
+      const read = runtime.Effect.sync(() => ++reads < 0)
+      const before = heap()
+      const fibers = Array.from({ length: 10_000 }, () => runtime.Effect.runFork(poll(read, 300_000)))
+      do await sleep(100)
+      while (reads < fibers.length)
+      const each = (heap() - before) / fibers.length
+      await runtime.Effect.runPromise(runtime.Fiber.interruptAll(fibers))
+      return each / 1000
+    })
   },
 
   cpu: async () => {

@@ -3,6 +3,13 @@ const [name, ...urls] = process.argv.slice(2)
 const isDone = (body) => body.state === "done"
 const fetched = async (url) => (await fetch(url, { signal: AbortSignal.timeout(30_000) })).json()
 
+const library = async (version) => {
+  const { Effect, HttpProbe, Poller, Schema, Transport } = await (await import("./builds.mjs")).load(version)
+  const Job = Schema.Struct({ state: Schema.String })
+  const poll = (url) => Poller.until(HttpProbe.json(url, Job), isDone, { pace: 1 })
+  await Effect.runPromise(Effect.provide(Effect.forEach(urls, poll, { concurrency: "unbounded" }), Transport.layer()))
+}
+
 const contestants = {
   "p-wait-for": async () => {
     const { default: waitFor } = await import("p-wait-for")
@@ -38,14 +45,9 @@ const contestants = {
     await Effect.runPromise(Effect.provide(Effect.forEach(urls, poll, { concurrency: "unbounded" }), layerUndici))
   },
 
-  library: async () => {
-    const { Effect, Schema } = await import("effect")
-    const { HttpProbe, Poller, Schedule } = await import("effect-poller")
-    const { Transport } = await import("effect-poller/node")
-    const Job = Schema.Struct({ state: Schema.String })
-    const poll = (url) => Poller.until(HttpProbe.json(url, Job), isDone, { pace: Schedule.spaced(1) })
-    await Effect.runPromise(Effect.provide(Effect.forEach(urls, poll, { concurrency: "unbounded" }), Transport.layer()))
-  },
+  library: () => library(3),
+
+  "library-v4": () => library(4),
 
   // The floor: no deadline, no backoff and no errors.
   undici: async () => {

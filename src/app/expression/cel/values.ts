@@ -1,6 +1,6 @@
 /** CEL's values as JavaScript holds them, and the ways in which an evaluation ends without one. */
 import { allocate, checkTime } from "./budget.js"
-import { Duration, Timestamp } from "./time.js"
+import { Duration, Timestamp } from "./timeValues.js"
 
 /** An int is a bigint and a double is a number. They mix, so they are one kind. */
 export const anyKind = [

@@ -1,5 +1,5 @@
 /** Every operator that needs all of its operands, but for `==` and `!=`, which take any two values. */
-import { Duration, Timestamp } from "../time.js"
+import { Duration, Timestamp } from "../timeValues.js"
 import { equals, fail, lookUp } from "../values.js"
 import { type Overload, overload } from "./overload.js"
 import { inRange } from "./timeFunctions.js"

@@ -1,5 +1,5 @@
 /** How a function or an operator is declared. */
-import type { Duration, Timestamp } from "../time.js"
+import type { Duration, Timestamp } from "../timeValues.js"
 import { anyKind, fail, missing, type Type, type TypeValue } from "../values.js"
 
 /** One form of a function or operator. A method's name starts with a dot, and its receiver is the first parameter. */

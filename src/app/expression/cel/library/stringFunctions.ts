@@ -1,8 +1,8 @@
 /** CEL's string functions. Places and sizes count code points, where JavaScript counts UTF-16 units. */
 import { allocate, checkTime } from "../budget.js"
 import { fail, missing } from "../values.js"
-import { format } from "./format.js"
 import { type Overload, outOfRange, overload } from "./overload.js"
+import { format } from "./printf.js"
 
 const surrogate = /[\ud800-\udbff]/
 

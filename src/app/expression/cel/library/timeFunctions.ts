@@ -1,4 +1,12 @@
-import { type Duration, millisecond, parseDuration, parseTimestamp, second, Timestamp, wallClock } from "../time.js"
+import {
+  type Duration,
+  millisecond,
+  parseDuration,
+  parseTimestamp,
+  second,
+  Timestamp,
+  wallClock
+} from "../timeValues.js"
 import { fail, kindOf } from "../values.js"
 import { type Overload, overload } from "./overload.js"
 

@@ -63,7 +63,7 @@ describe("commands and files", () => {
 describe("messages", () => {
   const body = { n: 1, state: "a\nb", big: "x".repeat(500), jobs: [..."abbcd"].map((state) => ({ state })) }
   const headers = { "x-api-key": "abc", etag: "v1" }
-  const env = { OLD: "1.4.2", TOKEN: "hunter2,secret9", PIN_KEY: "7" }
+  const env = { OLD: "1.4.2", TOKEN: "hunter2,secret9", PIN_KEY: "7", DB: "postgres://app:p@ss@db/x" }
   const why = async (until, answer = answerOf(body, headers)) =>
     (await rulesOf({ until }, env)).why(answer, false)?.replace(/.*' did not hold/, "")
 
@@ -76,6 +76,7 @@ describe("messages", () => {
     ["has(body.error)", ", as body.error is missing"],
     ['body.big == ""', `, as body.big is "${"x".repeat(99)}…`],
     ['body.jobs.all(j, j.state < "c")', expect.stringMatching(/ and j.state is "a" then "b" then "c"$/)],
+    ['env.DB == ""', ', as env.DB is "postgres://app:***@db/x"'],
     ["headers.etag == env.OLD", ', as headers.etag is "v1" and env.OLD is "1.4.2"'],
     ['headers["x-api-key"] == env.PIN_KEY', ', as headers["x-api-key"] is *** and env.PIN_KEY is ***'],
     ['env.TOKEN.split(",").exists(t, t == "")', ", as env.TOKEN is *** and t is *** then ***"]

@@ -16,7 +16,7 @@ export const unreadable = Symbol("unreadable")
 export const outcomeOver = (expression, values, millis = 60_000) =>
   expression.evaluate(
     (name) => (values[name] === unreadable ? Either.left(name) : Either.right(values[name])),
-    { millis, size: () => 0 },
+    { millis, size: 0 },
     deaf
   )
 

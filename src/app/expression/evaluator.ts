@@ -8,13 +8,14 @@ import { snippet } from "../../internal/text.js"
 import { type Invalid, kebab } from "../config/option.js"
 import type { Poll } from "../config/pollSpec.js"
 import type { Env } from "../config/variables.js"
+import { asksForNoText, complaint, overlooksFailure } from "./brokenCommand.js"
 import type { Budget } from "./cel/budget.js"
 import type { Listener } from "./cel/term.js"
 import { Timestamp } from "./cel/timeValues.js"
 import { Evidence } from "./evidence.js"
 import type { Expression, Outcome, Scope } from "./expression.js"
 import type { Observation, Read } from "./observation.js"
-import { type Program, programOf, reads } from "./program.js"
+import { type Program, programOf } from "./program.js"
 import { awaitRests, Rest } from "./rest.js"
 import { blame, type RuleName } from "./ruleTable.js"
 import { AnswerScope } from "./variables/answerScope.js"
@@ -53,19 +54,7 @@ const valueOf = (outcome: Outcome): Either.Either<unknown, string> => {
   return Either.right(outcome._tag === "Value" ? (outcome.value ?? undefined) : undefined)
 }
 
-const isValue = (outcome: Outcome, value: boolean): boolean => outcome._tag === "Value" && outcome.value === value
-
-/** Such a command's empty text is no news of the thing that it was to look at. */
-const onlyComplained = ({ status, stderr, text }: Observation): boolean =>
-  status !== 0 && Boolean(stderr?.trim()) && text.trim() === ""
-
-const complaint = "the command failed, and wrote only to stderr"
-
-/** A condition that is false for both of these, and true for no text, asks for no text. */
-const someOutputs: ReadonlyArray<Extra> = [
-  { text: "7", body: 7, lines: [7] },
-  { text: "q", body: "q", lines: ["q"] }
-]
+const isTrue = (outcome: Outcome): boolean => outcome._tag === "Value" && outcome.value === true
 
 export class Evaluator {
   private readonly kept = new WeakMap<Observation, Kept>()
@@ -120,7 +109,9 @@ export class Evaluator {
     if (expression === undefined) return Either.right(undefined)
     const kept = this.keptOf(answer)
     const scope = this.scopeOf(kept, expression)
-    const outcome = this.timed(name, (listener) => expression.evaluateEach(items, scope, kept.budget, listener))
+    const outcome = this.timed(name, kept.budget, (listener) =>
+      expression.evaluateEach(items, scope, kept.budget, listener)
+    )
     return this.toRead(name, answer, outcome)
   }
 
@@ -134,8 +125,9 @@ export class Evaluator {
       now: Timestamp.fromMillis(this.clock.unsafeCurrentTimeMillis())
     }
     const scope: Scope = (variable) => Either.right(variables[variable])
-    const budget = { millis: millisPerAnswer, size: () => 0 }
-    const outcome = this.noticeOverrun ?? this.timed(name, (listener) => expression.evaluate(scope, budget, listener))
+    const budget = { millis: millisPerAnswer, size: 0 }
+    const outcome =
+      this.noticeOverrun ?? this.timed(name, budget, (listener) => expression.evaluate(scope, budget, listener))
     if (outcome._tag === "Overrun") this.noticeOverrun = outcome
     return Either.mapLeft(valueOf(outcome), (problem) => `--${kebab(name)} ${snippet(this.mask(problem))}`)
   }
@@ -143,7 +135,7 @@ export class Evaluator {
   /** Such as `--until 'body.n > 2' did not hold, as body.n is 1`. Undefined unless the condition came out as `held`. */
   explain(name: RuleName, answer: Observation, held: boolean): string | undefined {
     const evaluation = this.evaluation(name, answer)
-    if (evaluation === undefined || isValue(evaluation.outcome, true) !== held) return undefined
+    if (evaluation === undefined || isTrue(evaluation.outcome) !== held) return undefined
     const { outcome, evidence } = evaluation
     const line = (text: string): string => answer.line(this.mask(text))
     const condition = `--${kebab(name)} '${line(this.program.expressions[name]?.source ?? "")}'`
@@ -166,6 +158,7 @@ export class Evaluator {
     return Either.mapLeft(valueOf(outcome), (problem) => blame(name, answer, this.mask(problem)))
   }
 
+  /** Evaluated once, so that the verdict, the pace, the display and the message agree. */
   private evaluation(name: RuleName, answer: Observation): Evaluation | undefined {
     const expression = this.program.expressions[name]
     if (expression === undefined) return undefined
@@ -174,7 +167,7 @@ export class Evaluator {
       const evidence = new Evidence()
       const outcome = this.evaluate(name, expression, answer, undefined, evidence)
       evaluations[name] =
-        isValue(outcome, true) && this.isBaseless(name, expression, answer)
+        isTrue(outcome) && this.isBaseless(name, expression, answer)
           ? { outcome: { _tag: "Value", value: false }, evidence: `${complaint}; to judge that too, read status` }
           : { outcome, evidence }
     }
@@ -183,13 +176,10 @@ export class Evaluator {
 
   /** Whether a condition of success held only because a broken command gave it nothing to object to. */
   private isBaseless(name: RuleName, expression: Expression, answer: Observation): boolean {
-    if ((name !== "until" && name !== "healthy") || !onlyComplained(answer) || reads(expression, "status")) return false
-    const asksForNoText =
-      expression.comparesWithNoText ||
-      someOutputs.every((output) => isValue(this.evaluate(name, expression, answer, output), false))
-    if (asksForNoText)
-      this.warn("no text", `--${kebab(name)} held, but ${complaint}; add && status == 0 to rule that out`)
-    return !asksForNoText
+    if ((name !== "until" && name !== "healthy") || !overlooksFailure(expression, answer)) return false
+    if (!asksForNoText(expression, (output) => this.evaluate(name, expression, answer, output))) return true
+    this.warn("no text", `--${kebab(name)} held, but ${complaint}; add && status == 0 to rule that out`)
+    return false
   }
 
   private evaluate(
@@ -201,17 +191,23 @@ export class Evaluator {
   ): Outcome {
     const kept = this.keptOf(answer)
     const scope = this.scopeOf(kept, expression, extra)
-    return this.timed(name, (listener) => expression.evaluate(scope, kept.budget, listener), evidence)
+    return this.timed(name, kept.budget, (listener) => expression.evaluate(scope, kept.budget, listener), evidence)
   }
 
-  private timed(name: RuleName, evaluate: (listener: Listener) => Outcome, evidence?: Evidence): Outcome {
-    const start = performance.now()
+  /** Runs an evaluation, passes on its warnings, and earns a rest for the time that it took. */
+  private timed(
+    name: RuleName,
+    budget: Budget,
+    evaluate: (listener: Listener) => Outcome,
+    evidence?: Evidence
+  ): Outcome {
+    const before = budget.millis
     const outcome = evaluate({
       saw: (path, value) => evidence?.add(path, value),
       warn: (message) => this.warn("digits", `--${kebab(name)}: ${message}`)
     })
-    this.ownRest.earn(start)
-    sharedRest.earn(start)
+    this.ownRest.earn(before - budget.millis)
+    sharedRest.earn(before - budget.millis)
     if (outcome._tag === "Missing" && outcome.what.startsWith("env")) this.warnIfUnset(name, outcome.what)
     return outcome
   }
@@ -225,7 +221,7 @@ export class Evaluator {
     const kept = this.kept.get(answer) ?? {
       variables: new AnswerScope(answer, this.program.parsers),
       now: this.clock.unsafeCurrentTimeMillis(),
-      budget: { millis: millisPerAnswer, size: () => answer.bytes.length },
+      budget: { millis: millisPerAnswer, size: answer.bytes.length },
       evaluations: {}
     }
     this.kept.set(answer, kept)

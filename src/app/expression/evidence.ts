@@ -8,6 +8,9 @@ const valuesKept = 3
 const pathsShown = 8
 const valueLength = 100
 
+/** A name such as `DATABASE_URL` marks no credential, but its value may hold one. */
+const urlPassword = /(:\/\/[^/:@"]*:)[^/"]*@/g
+
 const isCredential = ({ variable, key }: Path): boolean =>
   (variable === "env" || variable === "headers") && key !== undefined && marksCredential(key)
 
@@ -27,7 +30,7 @@ export class Evidence {
     const show = (path: Path, value: unknown): string => {
       if (value === undefined) return "missing"
       if (isCredential(path) || (hidesLocals && path.variable === undefined)) return "***"
-      const json = line(stringifyJson(value))
+      const json = line(stringifyJson(value).replace(urlPassword, "$1***@"))
       return json.length > valueLength ? `${json.slice(0, valueLength)}…` : json
     }
     const facts = this.seen

@@ -157,12 +157,14 @@ export const compile = async (
   if (flaw !== undefined) return Either.left(flaw)
   try {
     const tree = parse(source)
-    const patterns = nodesOf(tree).some(callsMatches) ? await import("./cel/library/patterns.js") : undefined
+    const compilePattern = nodesOf(tree).some(callsMatches)
+      ? (await import("./cel/library/patterns.js")).compilePattern
+      : undefined
     const found = { paths: [], mayBacktrack: false }
-    const around = { variables, locals: [], compilePattern: patterns?.compilePattern, found }
+    const around = { variables, locals: [], compilePattern, found }
     const run = (): Expression => check(source, tree, around, expected)
     // A short pattern can stand for a huge program.
-    return Either.right(patterns ? budgeted({ millis: 1000, size: () => 0 }, () => watched(run)) : run())
+    return Either.right(compilePattern ? budgeted({ millis: 1000, size: 0 }, () => watched(run)) : run())
   } catch (error) {
     if (error instanceof Overrun) return Either.left("its patterns take more than a second to compile")
     return Either.left(withHint(source, snippet(messageOf(error), 500)))

@@ -3,7 +3,6 @@ import * as Effect from "effect/Effect"
 
 /** Shorter rests add up until they are worth a timer. */
 const shortest = 2
-/** What seems longer work was a pause of the whole process. */
 const longest = 1000
 
 /** A rest that work earns, in proportion to its length. The time is real, even under a test's clock. */
@@ -12,10 +11,11 @@ export class Rest {
 
   constructor(private readonly ratio: number) {}
 
-  /** Counts work that began at `start`, by `performance.now`, and has just ended. */
-  earn(start: number): void {
+  /** Counts work that has just ended. A rest that was not taken before it began is still owed. */
+  earn(millis: number): void {
     const now = performance.now()
-    this.until = now + Math.min(longest, Math.max(0, this.until - start) + (now - start) * this.ratio)
+    const owed = Math.max(0, this.until - (now - millis))
+    this.until = now + Math.min(longest, owed + millis * this.ratio)
   }
 
   get left(): number {

@@ -7,7 +7,7 @@ export class Overrun {
   constructor(readonly of: "time" | "memory") {}
 }
 
-/** An evaluation may build this many elements, and four more for each character of the answer. */
+/** An evaluation may build this many elements, and four more for each byte of the answer. */
 const baseRoom = 4_000_000
 
 /** No step between two checks takes longer. The rest of a longer gap is a pause of the whole process, and is not counted. */
@@ -16,8 +16,6 @@ const longestStep = 400
 let deadline = Infinity
 let lastCheck = 0
 let room = 0
-/** Asked only when the base room is used up, as the answer's text may not be decoded yet. */
-let answerSize: (() => number) | undefined
 let isWatched = false
 
 const millisLeft = (): number => {
@@ -30,21 +28,19 @@ const millisLeft = (): number => {
 /** What the evaluations over one answer may still take, all together. */
 export interface Budget {
   millis: number
-  /** The answer's size. */
-  readonly size: () => number
+  /** The answer's size in bytes. */
+  readonly size: number
 }
 
 /** Runs an evaluation, and takes its time from the budget. Throws an `Overrun`. */
 export const budgeted = <A>(budget: Budget, run: () => A): A => {
   lastCheck = performance.now()
   deadline = lastCheck + budget.millis
-  room = baseRoom
-  answerSize = budget.size
+  room = baseRoom + 4 * budget.size
   try {
     return run()
   } finally {
     budget.millis = millisLeft()
-    answerSize = undefined
   }
 }
 
@@ -65,17 +61,14 @@ export const checkTime = (): void => {
 /** Counts what has been built: a short expression can double a list until the heap is full. */
 export const allocate = (elements: number): void => {
   room -= elements
-  if (room >= 0) return
-  room += 4 * (answerSize?.() ?? 0)
-  answerSize = undefined
   if (room < 0) throw new Overrun("memory")
 }
 
 let sandbox: { readonly script: Script; readonly context: Context } | undefined
 
 /**
- * Runs what cannot call `checkTime`, such as a pattern or a parser, under V8's watchdog. The watchdog starts a thread, which costs
- * about 0.1 ms, so nested calls share the outermost one.
+ * Runs what cannot call `checkTime`, such as a pattern or a parser, under V8's watchdog. The watchdog starts a
+ * thread, which costs about 0.1 ms, so nested calls share the outermost one.
  */
 export const watched = <A>(run: () => A): A => {
   if (isWatched) return run()

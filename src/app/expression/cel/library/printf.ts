@@ -5,13 +5,14 @@ import { digits, fail, isMap, isNumber, kindOf, missing, unwrap } from "../value
 const show = (part: unknown): string => {
   const value = unwrap(part, "an argument")
   checkTime()
+  allocate(4)
   if (Array.isArray(value)) return `[${value.map(show).join(", ")}]`
   if (isMap(value)) {
     const keys = Object.keys(value).sort()
     return `{${keys.map((key) => `${key}: ${show(value[key])}`).join(", ")}}`
   }
   const text = isNumber(value) ? digits(value) : String(value instanceof Uint8Array ? Buffer.from(value) : value)
-  allocate(1 + text.length / 16)
+  allocate(text.length / 16)
   return text
 }
 

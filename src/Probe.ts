@@ -1,6 +1,8 @@
 /** A probe makes one attempt. "Not ready" is a reading; only a fault is a failure. */
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
+import type * as Scope from "effect/Scope"
+import { type BatchOptions, batchedProbe, type LookUp } from "./internal/batch/batchedProbe.js"
 import { type Classifying, effectProbe, isSource, oneRequest, toProbe } from "./internal/effectProbe.js"
 import type { Fatal, Retryable } from "./internal/errors.js"
 import type { Own, Source } from "./internal/poll/signatures.js"
@@ -16,7 +18,7 @@ import {
 import { revise } from "./internal/revise.js"
 
 export type { Classification, Classify, Failure } from "./internal/probing.js"
-export type { Attempt, CauseOf, Classifying, PipeableProbe, Probe, Reading }
+export type { Attempt, BatchOptions, CauseOf, Classifying, PipeableProbe, Probe, Reading }
 
 /**
  * A probe that classifies its own failures, and may give a cursor or a `retryAfter`.
@@ -67,6 +69,27 @@ export const fromEffect: {
     options?: Classifying<E>
   ): PipeableProbe<A, E | E2 | E3, R>
 } = dual((args) => typeof args[0] === "function" || isSource(args[0]), effectProbe)
+
+/**
+ * Many polls, few requests: gives a probe for each id, whose attempts share calls of `lookUp`. An id that the answer
+ * lacks is retried, and a failed call fails each of its attempts, as in `fromEffect`. The probes last as long as the scope.
+ *
+ * @example
+ * const lookUp = (ids: ReadonlyArray<number>) => Effect.succeed(new Map(ids.map((id) => [id, "done"])))
+ * const all = Effect.flatMap(Probe.batched(lookUp, { size: 100, window: "1 second" }), (stateOf) =>
+ *   Effect.forEach([1, 2, 3], (id) => Poller.until(stateOf(id), (state) => state === "done"), { concurrency: "unbounded" })
+ * ).pipe(Effect.scoped)
+ */
+export const batched: {
+  <Id, A, E = never, R = never, F extends Unclassified<E> = never>(
+    lookUp: LookUp<Id, A, E, R>,
+    options: BatchOptions & Narrowing<Unclassified<E>, F>
+  ): Effect.Effect<(id: Id) => Narrowed<A, E, never, F>, never, R | Scope.Scope>
+  <Id, A, E = never, R = never>(
+    lookUp: LookUp<Id, A, E, R>,
+    options?: BatchOptions & Classifying<Unclassified<E>>
+  ): Effect.Effect<(id: Id) => PipeableProbe<A, CauseOf<E>>, never, R | Scope.Scope>
+} = batchedProbe
 
 type Mapping<A, B, E, F, R> = (value: A, attempt: Attempt) => Effect.Effect<B, Retryable<E> | Fatal<F>, R>
 

@@ -8,20 +8,13 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type * as Types from "effect/Types"
 import { call, run } from "./internal/promise/crossings.js"
-import {
-  type Attempt,
-  type Options,
-  type Read,
-  type Time,
-  toOptions,
-  toProbe
-} from "./promise/plainOptions.js"
 import * as Operation from "./Operation.js"
 import type { PollError } from "./PollError.js"
 import * as Poller from "./Poller.js"
+import { type Attempt, type Options, type Read, type Time, toOptions, toProbe } from "./promise/plainOptions.js"
 
-export { type Answer, type HttpRequest, httpJob } from "./promise/plainHttp.js"
 export { Exhausted, Fatal, type PollError, Rejected, Retryable, TimedOut } from "./PollError.js"
+export { type Answer, type HttpRequest, httpJob } from "./promise/plainHttp.js"
 export type { Attempt, Options, Read, Time }
 
 /** How to poll until a condition holds. */

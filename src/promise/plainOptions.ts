@@ -1,10 +1,10 @@
 /** Plain options and functions, and what they are to the loop. */
 import * as Effect from "effect/Effect"
+import { call } from "../internal/promise/crossings.js"
+import { toMillis } from "../internal/time.js"
 import type * as Poller from "../Poller.js"
 import * as Probe from "../Probe.js"
 import * as Schedule from "../Schedule.js"
-import { toMillis } from "../internal/time.js"
-import { call } from "../internal/promise/crossings.js"
 
 /** Milliseconds, or words such as `"5 seconds"`. */
 export type Time = number | `${number} ${"milli" | "second" | "minute" | "hour" | "day"}${"" | "s"}`

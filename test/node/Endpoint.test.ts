@@ -73,9 +73,9 @@ describe("parse", () => {
     ["dns:a.test?type=ANY", "one of A, AAAA"],
     ["dns:a.test?typ=TXT", "takes only ?type="]
   ])("refuses %s", (url, complaint) => {
-    const { left } = Endpoint.parse(url)
-    expect(left).toContain(complaint)
-    expect(left).not.toContain("s3cret")
+    const problem = Either.match(Endpoint.parse(url), { onLeft: String, onRight: () => "accepted" })
+    expect(problem).toContain(complaint)
+    expect(problem).not.toContain("s3cret")
   })
 
   it("shows no part of a password, whatever characters were left bare in it", () => {

@@ -7,7 +7,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 
 export { type Cookies, fromSetCookie, toSetCookieHeaders } from "@effect/platform/Cookies"
-export { layer as fetchLayer, RequestInit } from "@effect/platform/FetchHttpClient"
+export { Fetch, layer as fetchLayer, RequestInit } from "@effect/platform/FetchHttpClient"
 export { empty as noHeaders, type Headers } from "@effect/platform/Headers"
 export { uint8Array as bytesBody } from "@effect/platform/HttpBody"
 export { HttpClient, make as makeClient, makeWith as makeClientWith, mapRequest } from "@effect/platform/HttpClient"

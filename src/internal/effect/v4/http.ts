@@ -6,7 +6,7 @@ import type { HttpClientResponse } from "effect/http/HttpClientResponse"
 import * as Redacted from "effect/Redacted"
 
 export { type Cookies, fromSetCookie, toSetCookieHeaders } from "effect/http/Cookies"
-export { layer as fetchLayer, RequestInit } from "effect/http/FetchHttpClient"
+export { Fetch, layer as fetchLayer, RequestInit } from "effect/http/FetchHttpClient"
 export { empty as noHeaders, type Headers } from "effect/http/Headers"
 export { uint8Array as bytesBody } from "effect/http/HttpBody"
 export { HttpClient, make as makeClient, makeWith as makeClientWith, mapRequest } from "effect/http/HttpClient"

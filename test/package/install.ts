@@ -16,7 +16,8 @@ export const run = (cwd, program, ...args) =>
 
 /** The working tree, as a clone would have it. */
 export const copy = (folder) => {
-  const filter = (path) => !/^(\.git|node_modules|dist|dist-v4|.*\.tgz|reports|\.stryker-tmp)$/.test(relative(root, path))
+  const filter = (path) =>
+    !/^(\.git|node_modules|dist|dist-v4|.*\.tgz|reports|\.stryker-tmp)$/.test(relative(root, path))
   cpSync(root, folder, { recursive: true, filter })
   return folder
 }

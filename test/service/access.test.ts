@@ -4,7 +4,7 @@ import http from "node:http"
 import { join } from "node:path"
 import * as Either from "effect/Either"
 import { expect, it } from "vitest"
-import { parseOrigins } from "../../src/app/service/origins.js"
+import { checkOrigins, parseOrigins } from "../../src/app/service/origins.js"
 import { poller } from "../support/command.js"
 import { scratch } from "../support/scratch.js"
 import { done, reply, serve } from "../support/server.js"
@@ -150,6 +150,8 @@ it("keeps the API's polls to --allow-origin, wherever a server sends them", asyn
     { wait, wakeWs: other.url().replace("http", "ws") },
     { wait, oauthTokenUrl: other.url(), oauthClientId: "a", oauthClientSecret: "b" },
     { ready: `tcp:127.0.0.1:${other.port}` },
+    { watch: `redis://127.0.0.1:${other.port}` },
+    { wait: `dns://127.0.0.1:${other.port}/api.test` },
     { ready: other.url().replace("http", "http-get") }
   ]) {
     const { status, text } = await call("PUT", "/polls/a", poll)
@@ -169,3 +171,25 @@ it("keeps the API's polls to --allow-origin, wherever a server sends them", asyn
   for (const id of ["http", "tcp", "own"]) await reaches(id, "done")
   expect(other.requests.map((request) => request.path)).toEqual(["/own"])
 })
+
+it.each([
+  ["redis://Cache", ["redis://:secret@cache:6379/0", "tcp:cache:6379"], ["redis://cache:6380", "http://cache:6379"]],
+  ["https://api.test/", ["grpcs://api.test", "https://api.test:443/a"], ["grpc://api.test:80", "http://api.test:443"]],
+  ["tcp://[::1]:5432", ["postgresql://[::1]/app"], ["mysql://[::1]"]],
+  ["dns://10.0.0.2", ["dns://10.0.0.2:53/a.test?type=TXT"], ["dns:a.test"]],
+  ["dns:", ["dns:a.test"], ["dns://10.0.0.2/a.test"]]
+])("--allow-origin %s covers a target that is not HTTP by its host and port", (origin, allowed, refused) => {
+  const origins = Either.getOrThrow(parseOrigins([origin]))
+  const allows = (target) => Either.isRight(checkOrigins(origins, { kind: "ready", targets: [target], options: {} }))
+  expect([...allowed, ...refused].filter(allows)).toEqual(allowed)
+})
+
+it.each([
+  "api.test",
+  "https://*.test",
+  "https://api.test/v1",
+  "https://me@api.test",
+  "redis://cache/0",
+  "dns:a.test",
+  "ftp://a.test"
+])("%s is no origin", (text) => expect(Either.isLeft(parseOrigins([text]))).toBe(true))

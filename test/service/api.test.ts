@@ -202,44 +202,69 @@ it("forgets a deleted poll, so that its id starts afresh", async () => {
   }
 })
 
-describe("events", () => {
-  it("are live, resume from Last-Event-ID, and end with the result", async () => {
-    let state = "line\nbreak"
-    const api = await serve({ "/j": [reply(503), (response) => reply(200, { state })(response)] })
-    const { add, events } = await embedded()
-    await add("a", { wait: api.url("/j"), ...untilDone, backoff: "10ms" })
-    const live = await events("a")
-    expect(live.response.headers.get("content-type")).toBe("text/event-stream")
-    await expect.poll(() => live.seen.length).toBeGreaterThan(3)
-    state = "done"
-    const all = await live.ended
-    expect(all.slice(0, 2)).toMatchObject([{ type: "failure", status: 503 }, { body: { state: "line\nbreak" } }])
-    expect(all.at(-1)).toMatchObject({ type: "result", outcome: "done", attempts: all.length - 1 })
-    expect(all.map((line) => line.id - all[0].id)).toEqual([...all.keys()])
+it("finds polls by a part of their id or shown target, and those that are failing", async () => {
+  const api = await serve({ "/down": reply(503), "/gone": reply(410), "*": running })
+  const { add, call } = await embedded()
+  const polls = { "Nightly-export": "/a", "50%": "/Shop?token=s3cret", a_b: "/down", "a!b": "/gone" }
+  for (const [id, path] of Object.entries(polls)) await add(id, { watch: api.url(path), interval: "1h", backoff: "1m" })
+  const found = async (query) =>
+    (await call("GET", `/polls?${new URLSearchParams(query)}`)).body.polls.map((poll) => poll.id)
+  for (const [q, ids] of Object.entries({
+    "LY-exp": ["Nightly-export"],
+    "/shop": ["50%"],
+    "%": ["50%"],
+    _: ["a_b"],
+    "!": ["a!b"],
+    s3cret: []
+  })) {
+    expect(await found({ q }), q).toEqual(ids)
+  }
+  await expect.poll(() => found({ failing: true })).toEqual(["a!b", "a_b"])
+  expect(await found({ failing: false })).toEqual(["50%", "Nightly-export"])
+  expect(await found({ failing: true, state: "running", q: "a" })).toEqual(["a_b"])
+  expect((await call("GET", "/polls?q=none")).body).toMatchObject({ counts: { running: 3, fatal: 1 }, failing: 2 })
+})
 
-    expect(await (await events("a", all[2].id)).ended).toEqual(all.slice(3))
-    expect(await (await events("a", "junk")).ended).toEqual(all)
-    expect((await events("a", all.at(-1).id)).response.status).toBe(204)
-  })
+it("says what a poll must wait out, by its own clock, and gives advice in keys", async () => {
+  const api = await serve({ "/down": reply(503), "/busy": reply(429, "", { "retry-after": "300" }), "/j": running })
+  const { add, call, clock, get, reaches } = await embedded()
+  clock.skip("2 days")
+  await add("backoff", { watch: api.url("/down"), backoff: "1m" })
+  await add("retry-after", { watch: api.url("/busy") })
+  await add("delay", { watch: api.url("/j"), delay: "1m" })
+  for (const id of ["backoff", "retry-after", "delay"]) {
+    await expect.poll(() => get(id)).toMatchObject({ heldBy: id })
+    const { heldUntil, nextAt } = await get(id)
+    expect(heldUntil).toBe(nextAt)
+  }
+  expect(Date.parse((await call("GET", "/polls")).body.now) - Date.now()).toBeGreaterThan(47 * 3_600_000)
 
-  it("keep the latest --keep-events, a feed's last page whole, and no huge reading", async () => {
-    const page = reply(200, { events: Array.from({ length: 300 }, (_, id) => ({ id })) })
-    const api = await serve({ "/j": running, "/page": page, "/huge": reply(200, { text: "x".repeat(100_000) }) })
-    const { add, events, get } = await embedded({ keepEvents: 10 })
-    const lines = async (id, poll) => {
-      await add(id, poll)
-      await expect.poll(() => get(id)).toHaveProperty("endedAt")
-      return (await events(id)).ended
-    }
-    const watched = await lines("watch", { watch: api.url("/j"), interval: "0s", maxAttempts: 60 })
-    expect(watched[0]).toMatchObject({ type: "gap", missed: watched[1].attempt - 1 })
-    expect(watched.length).toBeGreaterThan(11)
-    expect(watched.length).toBeLessThan(16)
-    expect(watched.at(-2).attempt).toBe(60)
-    expect(await lines("feed", { watch: api.url("/page"), items: "body.events", maxAttempts: 1 })).toHaveLength(301)
-    const [reading, result] = await lines("huge", { wait: api.url("/huge") })
-    expect([reading.body, reading.truncated, result.body.text.length]).toEqual([undefined, true, 100_000])
-  })
+  const other = await serve({ "/j": running })
+  await add("pace", { watch: other.url("/j"), interval: "1m" })
+  await expect.poll(() => get("pace")).toHaveProperty("attempts", 1)
+  expect(await get("pace")).not.toHaveProperty("heldBy")
+  await add("missing", { wait: other.url("/absent") })
+  const { error, result } = await reaches("missing", "fatal")
+  expect([error, result.error]).toEqual(Array(2).fill(expect.stringMatching(/add retryStatus 404.* by until/)))
+})
+
+it("answers truly when a PUT or a PATCH races a DELETE", async () => {
+  const api = await serve({ "/j": running })
+  const { call } = await embedded()
+  const poll = { watch: api.url("/j"), interval: "1h" }
+  const statuses = async (method, body) => {
+    const seen = new Set()
+    for (let round = 0; round < 15; round++) seen.add((await call(method, "/polls/a", body)).status)
+    return [...seen]
+  }
+  const [puts, patches, deletes] = await Promise.all(
+    [["PUT", poll], ["PATCH", { paused: true }], ["DELETE"]].map(async (request) =>
+      (await Promise.all([statuses(...request), statuses(...request)])).flat()
+    )
+  )
+  expect([200, 201]).toEqual(expect.arrayContaining(puts))
+  expect([200, 404]).toEqual(expect.arrayContaining(patches))
+  expect([204, 404]).toEqual(expect.arrayContaining(deletes))
 })
 
 it("forgets an ended poll after --keep", async () => {

@@ -56,11 +56,11 @@ describe.skipIf(!initdb)("two workers on PostgreSQL", { timeout: 120_000 }, () =
     }
     await allPolled()
     for (const worker of workers) expect(await attemptsBy(worker)).toBeGreaterThan(0)
-    return { api, ask, workers, ids, shared, allPolled, finish }
+    return { api, ask, ports, workers, ids, shared, allPolled, finish }
   }
 
   it("answer for each other's polls, and one takes over when the other is killed or stopped", async () => {
-    const { api, workers, shared, allPolled, finish } = await twoWorkers()
+    const { api, ask, ports, workers, shared, allPolled, finish } = await twoWorkers()
     const [a, b] = workers
     // Whichever has this poll, the other is asked too.
     await a.add("slow", { watch: api.url("/j"), interval: "1h", for: "none" })
@@ -74,6 +74,10 @@ describe.skipIf(!initdb)("two workers on PostgreSQL", { timeout: 120_000 }, () =
     expect((await a.call("GET", "/polls/slow")).status).toBe(404)
 
     await a.kill("SIGKILL")
+    // The test of a frozen worker waits for its locks to grow old. This one makes them so.
+    const age = (table, column) =>
+      `UPDATE ${table} SET ${column} = ${column} - interval '1 minute' WHERE address LIKE '%:${ports[0]}';`
+    ask(age("poller_locks", "acquired_at") + age("poller_runners", "last_heartbeat"))
     await allPolled(performance.now() + 500)
     const again = await a.again()
     await shared()

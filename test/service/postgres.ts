@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process"
-import { chownSync, mkdtempSync, realpathSync, rmSync } from "node:fs"
+import { chownSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { dirname, join } from "node:path"
 
@@ -15,9 +15,15 @@ export const startPostgres = (initdb, port) => {
   const url = (name) => `postgres://poller:db-s3cret@127.0.0.1:${port}/${name}`
   let databases = 0
   const server = {
-    start: () => control("-o", `-p ${port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''`, "start"),
+    start: (more = "") =>
+      control("-o", `-p ${port} -c listen_addresses=127.0.0.1 -c unix_socket_directories='' ${more}`, "start"),
     crash: () => control("-m", "immediate", "stop"),
     query: (database, text) => run("psql", "-XAtc", text, database),
+    /** Writes one of the server's own files. */
+    write: (name, text) => {
+      writeFileSync(join(folder, "data", name), text, { mode: 0o600 })
+      if (user) chownSync(join(folder, "data", name), user.uid, user.gid)
+    },
     /** The URL of a new, empty database. */
     database: () => {
       server.query(url("postgres"), `CREATE DATABASE test${++databases}`)
@@ -31,7 +37,7 @@ export const startPostgres = (initdb, port) => {
       }
     }
   }
-  run("initdb", "-D", "data", "-U", "poller", "-A", "trust", "-E", "UTF8", "--no-sync")
+  run("initdb", "-D", "data", "-U", "poller", "-A", "trust", "-E", "UTF8", "--no-sync", "--no-locale")
   server.start()
   return server
 }

@@ -10,6 +10,7 @@ import { type Invalid, invalid } from "../../config/option.js"
 import { reasonOf } from "./Database.js"
 
 export interface Original {
+  readonly path: string
   readonly file: FileHandle
   readonly exec: (statements: string) => Effect.Effect<unknown, SqlError>
   /** The file was empty or absent when this process opened it. */
@@ -45,8 +46,12 @@ const copy = ({ file, exec }: Original, path: string): Effect.Effect<void, Fatal
 /** A database that has been lost must not take its backup with it. */
 const protect = (original: Original, path: string): Effect.Effect<void, Fatal> =>
   Effect.gen(function* () {
-    const [own, old] = yield* Effect.promise(() => Promise.all([original.file.stat(), stat(path).catch(ignore)]))
-    if (own.dev === old?.dev && own.ino === old.ino) return yield* cannot("write", path, "it is the database itself")
+    const [old, ...own] = yield* Effect.promise(() =>
+      Promise.all([path, original.path, `${original.path}-wal`].map((name) => stat(name).catch(ignore)))
+    )
+    if (old && own.some((file) => file?.dev === old.dev && file.ino === old.ino)) {
+      return yield* cannot("write", path, "it is the database itself")
+    }
     if (!(original.isNew && old?.isFile() && old.size > 0)) return
     yield* attempt("keep", path, () => rename(path, `${path}.old`))
     yield* Effect.logWarning(`The database is new, so the backup that was there is kept as ${printable(path)}.old`)

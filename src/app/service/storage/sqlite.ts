@@ -87,7 +87,7 @@ export const sqlite = (path: string, backupPath?: string): Layer.Layer<Database,
     yield* Effect.acquireRelease(exec(settings), () => Effect.ignore(exec(letGo)))
     const { sql, batch } = yield* clientOf(connection)
     yield* migrate(sql, batch)
-    const backUp = backupPath === undefined ? undefined : yield* keepBackup({ file, exec, isNew }, backupPath)
+    const backUp = backupPath === undefined ? undefined : yield* keepBackup({ path, file, exec, isNew }, backupPath)
     return Database.of({ sql, batch, backUp, holds: () => sql.literal("TRUE") })
   }).pipe(
     Effect.catchTag("SqlError", (error) => invalid(`Cannot open ${printable(path)}`, reasonOf(error))),

@@ -4,6 +4,7 @@ import { open, stat } from "node:fs/promises"
 import type * as Scope from "effect/Scope"
 import * as Effect from "#effect/Effect"
 import * as Either from "#effect/Either"
+import * as Gate from "../Gate.js"
 import type { Fatal } from "../PollError.js"
 import { lock } from "./fileLock.js"
 import { cannot, ignore, readText, remove, writeAtomically } from "./files.js"
@@ -11,8 +12,11 @@ import { type Contents, formatChange, formatWhole, parse } from "./stateFormat.j
 
 const maxBytes = 64_000_000
 
-/** Thousands of polls may save at the same moment, and a process may open only about a thousand files. */
-const inTurn = Effect.unsafeMakeSemaphore(16).withPermits(1)
+/**
+ * Thousands of polls may save at the same moment, and a process may open only about a thousand files.
+ * Effect's semaphore would wake every waiter at each release.
+ */
+const inTurn = /* @__PURE__ */ Effect.runSync(Gate.limits({ concurrency: 16 }))
 
 export interface CheckpointFile {
   /** What the file holds. The lock keeps others from changing it. */

@@ -11,8 +11,9 @@ import type { Fatal } from "../PollError.js"
 import { attempt, cannot, codeOf, ifAbsent, ignore, isRunning, placeOf, sweep, targetOf, unique } from "./files.js"
 import { birthOf } from "./processTable.js"
 
-/** A holder touches its claim this often, for those who cannot see its process, and they trust it for ten beats. */
-const heartbeat = 1000
+/** A holder touches its claim this often, for those who cannot see its process, and they trust it for a while longer. */
+const heartbeat = 3000
+const trusted = 10_000
 
 /** Who else claims the lock, if anyone. Removes dead claims, which is safe because a name has one owner for ever. */
 const rivalIn = async (folder: string, ours: string, here: string): Promise<string | undefined> => {
@@ -23,7 +24,7 @@ const rivalIn = async (folder: string, ours: string, here: string): Promise<stri
     const touched = await fs.stat(claim).catch(ifAbsent)
     if (touched === undefined) continue
     const age = Date.now() - touched.mtimeMs
-    if (place !== here && age < 10 * heartbeat) return `process ${pid} of another machine or container`
+    if (place !== here && age < trusted) return `process ${pid} of another machine or container`
     if (place === here && isRunning(Number(pid))) {
       const born = await birthOf(Number(pid))
       if (born === undefined ? age < 1000 * uptime() : born === birth) return `process ${pid}`

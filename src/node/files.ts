@@ -83,23 +83,52 @@ export const readText = (path: string, maxBytes: number): Effect.Effect<string |
     return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes)
   })
 
-/** A new file, open for reading and writing. Closing the scope removes it, unless it has been renamed. */
+interface Temporary {
+  readonly file: fs.FileHandle
+  readonly name: string
+}
+
+const openTemporary = async (folder: string, mode: number | undefined): Promise<Temporary> => {
+  const name = join(folder, `.poller-${await placeOf()}-${process.pid}-${unique()}.tmp`)
+  return { file: await fs.open(name, "wx+", mode), name }
+}
+
+const discard = async ({ file, name }: Temporary): Promise<void> => {
+  await file.close().catch(ignore)
+  await fs.unlink(name).catch(ignore)
+}
+
+const held = <A extends Temporary>(path: string, open: () => Promise<A>): Effect.Effect<A, Fatal, Scope.Scope> =>
+  Effect.acquireRelease(attempt("write", path, open), (temporary) => Effect.promise(() => discard(temporary)))
+
+/** A new file, open for reading and writing. Closing the scope removes it. */
 export const temporaryIn = (
   folder: string,
   path: string,
   mode?: number
-): Effect.Effect<{ readonly file: fs.FileHandle; readonly name: string }, Fatal, Scope.Scope> =>
-  Effect.acquireRelease(
-    attempt("write", path, async () => {
-      const name = join(folder, `.poller-${await placeOf()}-${process.pid}-${unique()}.tmp`)
-      return { file: await fs.open(name, "wx+", mode), name }
-    }),
-    ({ file, name }) =>
-      Effect.promise(async () => {
-        await file.close().catch(ignore)
-        await fs.unlink(name).catch(ignore)
-      })
-  )
+): Effect.Effect<Temporary, Fatal, Scope.Scope> => held(path, () => openTemporary(folder, mode))
+
+/** A temporary file that `commit` puts in the place of `path`. */
+const openReplacement = async (
+  path: string,
+  mode: number | undefined
+): Promise<Temporary & { readonly commit: () => Promise<void> }> => {
+  const target = await targetOf(path)
+  const old = await fs.stat(target).catch(ifAbsent)
+  if (old !== undefined && !old.isFile()) throw new Error("it is not a regular file")
+  const newMode = mode ?? old?.mode
+  const { file, name } = await openTemporary(dirname(target), newMode)
+  const commit = async (): Promise<void> => {
+    // Some file systems have no owners or modes, and only root may give a file away.
+    const made = await file.stat()
+    if (old && (old.uid !== made.uid || old.gid !== made.gid)) await file.chown(old.uid, old.gid).catch(ignore)
+    if (newMode !== undefined && (newMode ^ made.mode) & 0o7777) await file.chmod(newMode).catch(ignore)
+    await file.sync()
+    await file.close()
+    await fs.rename(name, target)
+  }
+  return { file, name, commit }
+}
 
 /** What is written to `file` takes effect on `commit`, or not at all. */
 export interface Draft {
@@ -109,34 +138,25 @@ export interface Draft {
 
 /** A reader, or a crash, finds the old content or the new. Follows links, and keeps the mode unless one is given. */
 export const draft = (path: string, mode?: number): Effect.Effect<Draft, Fatal, Scope.Scope> =>
-  Effect.gen(function* () {
-    const { target, old } = yield* attempt("write", path, async () => {
-      const target = await targetOf(path)
-      const old = await fs.stat(target).catch(ifAbsent)
-      if (old !== undefined && !old.isFile()) throw new Error("it is not a regular file")
-      return { target, old }
-    })
-    const newMode = mode ?? old?.mode
-    const { file, name } = yield* temporaryIn(dirname(target), path, newMode)
-    const commit = attempt("write", path, async () => {
-      // Some file systems have no owners or modes, and only root may give a file away.
-      if (old !== undefined) await file.chown(old.uid, old.gid).catch(ignore)
-      if (newMode !== undefined) await file.chmod(newMode).catch(ignore)
-      await file.sync()
-      await file.close()
-      await fs.rename(name, target)
-    })
-    return { file, commit: Effect.uninterruptible(commit) }
-  })
+  Effect.map(
+    held(path, () => openReplacement(path, mode)),
+    ({ file, commit }) => ({ file, commit: Effect.uninterruptible(attempt("write", path, commit)) })
+  )
 
-/** Replaces the file's text, through a `draft`. */
+/** Replaces the file's text, as a `draft` does. */
 export const writeAtomically = (path: string, text: string, mode?: number): Effect.Effect<void, Fatal> =>
-  Effect.flatMap(draft(path, mode), ({ file, commit }) =>
-    Effect.zipRight(
-      attempt("write", path, () => file.writeFile(text)),
-      commit
-    )
-  ).pipe(Effect.scoped, Effect.uninterruptible)
+  Effect.uninterruptible(
+    attempt("write", path, async () => {
+      const replacement = await openReplacement(path, mode)
+      try {
+        await replacement.file.writeFile(text)
+        await replacement.commit()
+      } catch (error) {
+        await discard(replacement)
+        throw error
+      }
+    })
+  )
 
 /** Removes the file that `path` leads to, if there is one. A link to it stays, for the next write. */
 export const remove = (path: string): Effect.Effect<void, Fatal> =>

@@ -3,12 +3,13 @@ import { Either } from "effect"
 import { describe, expect, it } from "vitest"
 import { parse } from "../../src/app/cli/args.js"
 import { fieldsOf, withCommonFlags } from "../../src/app/cli/command.js"
-import { groupsOf, pollCommands, pollOf } from "../../src/app/cli/commands/pollCommand.js"
+import { explain } from "../../src/app/cli/commands/explain.js"
+import { pollOf } from "../../src/app/cli/commands/pollCommand.js"
 import { curlHabit } from "../../src/app/cli/curlHabits.js"
 import { Logging } from "../../src/app/config/display.js"
 import { poller } from "../support/command.js"
 
-const fields = fieldsOf(withCommonFlags({ groups: groupsOf(pollCommands) }))
+const fields = fieldsOf(withCommonFlags(explain))
 
 const optionsOf = (line, env = {}, kind = "wait") =>
   Either.flatMap(parse(line, fields, env, curlHabit), (args) => pollOf(kind, ["http://h"], args)).pipe(

@@ -56,10 +56,11 @@ it.each(["wait", "watch", "job", "ready"])(
   "opens the help of %s with a few flags, and has each flag once",
   async (name) => {
     const command = withCommonFlags(await commands[name].load())
-    const [, first, ...others] = helpOf(name, command).split(/^(?=Common flags:$)|^(?=Conditions:$|Servers:$)/m)
+    const help = helpOf(name, command)
+    const [first] = help.split("\n\n").filter((section) => /^ {2}-/m.test(section))
     const flags = (text) => text.match(/^ {2}(-\w, )?--\S+/gm)
     expect(flags(first).length).toBe(command.common.length)
-    expect(flags([first, ...others].join("")).length).toBe(Object.keys(fieldsOf(command)).length)
+    expect(flags(help).length).toBe(Object.keys(fieldsOf(command)).length)
   }
 )
 

@@ -1,6 +1,7 @@
 /** `poller explain`: the real loop, with the command's options, on a virtual clock. */
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import * as Struct from "effect/Struct"
 import type { Event } from "../../../Event.js"
 import { plural } from "../../../internal/text.js"
 import { formatMillis } from "../../../internal/time.js"
@@ -10,6 +11,7 @@ import { inVirtualTime, withJitter } from "../../../testing.js"
 import { Printing } from "../../config/display.js"
 import { gateOf, Limits } from "../../config/limits.js"
 import { invalid, read } from "../../config/option.js"
+import { groups } from "../../config/optionTable.js"
 import type { Judgement } from "../../expression/observation.js"
 import { prepare } from "../../kinds/kindTable.js"
 import { makeHost } from "../../task/host.js"
@@ -19,7 +21,7 @@ import type { Task } from "../../task/prepare.js"
 import type { Command } from "../command.js"
 import { curlHabit } from "../curlHabits.js"
 import { print } from "../terminal/output.js"
-import { groupsOf, pollCommands, pollOf } from "./pollCommand.js"
+import { pollCommands, pollOf, sharedGroups } from "./pollCommand.js"
 
 const most = 10_000
 
@@ -88,7 +90,15 @@ export const explain: Command = {
   ],
   choices: pollCommands,
   habitOf: curlHabit,
-  groups: groupsOf(pollCommands),
+  // `-s` is curl's here, and not that of `ready`.
+  groups: {
+    ...groups,
+    Readiness: {
+      ...groups.Readiness,
+      simultaneous: { flag: Struct.omit(groups.Readiness.simultaneous.flag, "short") }
+    },
+    ...sharedGroups
+  },
   run: (args) =>
     Effect.gen(function* () {
       const [first, ...others] = [...args.words, ...args.rest]

@@ -20,14 +20,6 @@ type Name = (typeof pollCommands)[number]
 
 export const sharedGroups = { "Limits that all targets share": Limits.fields, Output: Printing.fields }
 
-/** The options that any of these kinds takes. */
-export const groupsOf = (names: ReadonlyArray<Name>): Command["groups"] => ({
-  ...Record.map(groups, (fields: Fields) =>
-    Record.filter(fields, ({ flag }) => names.some((name) => takes(name, flag)))
-  ),
-  ...sharedGroups
-})
-
 const targets = `TARGET... [FLAGS]
 
 A target is an http or https URL, command:COMMAND, file:PATH, tcp:HOST:PORT, socket:PATH, dns:NAME,
@@ -68,7 +60,10 @@ export const pollCommand = (kind: Name): Command => ({
   examples: examples[kind],
   common: common[kind],
   habitOf: curlHabit,
-  groups: groupsOf([kind]),
+  groups: {
+    ...Record.map(groups, (fields: Fields) => Record.filter(fields, ({ flag }) => takes(kind, flag))),
+    ...sharedGroups
+  },
   run: (args) =>
     Effect.gen(function* () {
       const { json, any } = yield* read(Printing, ...args.sources(Printing.fields))

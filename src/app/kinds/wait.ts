@@ -19,15 +19,17 @@ export const wait: PollKind = {
       const filled = yield* fillTargets(setup)
       const request = yield* requestOf(setup)
       const output = yield* destinationOf(setup)
-      return filled.map((target) => ({
-        identity: [target, request.method, request.body, options.until, options.nextUrl],
-        run: (timing) => {
-          const probe = Probe.mapEffect(sourceOf(setup, target, request, rules), (answer) =>
-            Effect.flatMap(rules.admit(answer), () => rules.judge(answer, answer.ready))
-          )
-          const done = Poller.until(probe, isDone, { ...timing, failWhen: isFailed, hold: options.hold })
-          return output ? Effect.flatMap(done, ({ answer }) => Stream.run(Stream.make(answer.bytes), output)) : done
+      return filled.map((target) => {
+        const probe = Probe.mapEffect(sourceOf(setup, target, request, rules), (answer) =>
+          Effect.flatMap(rules.admit(answer), () => rules.judge(answer, answer.ready))
+        )
+        return {
+          identity: [target, request.method, request.body, options.until, options.nextUrl],
+          run: (timing) => {
+            const done = Poller.until(probe, isDone, { ...timing, failWhen: isFailed, hold: options.hold })
+            return output ? Effect.flatMap(done, ({ answer }) => Stream.run(Stream.make(answer.bytes), output)) : done
+          }
         }
-      }))
+      })
     })
 }

@@ -22,7 +22,7 @@ export interface Outlet {
   readonly notify: ((line: Line) => Effect.Effect<void>) | undefined
 }
 
-/** One target, ready to be polled. */
+/** One target, ready to be polled. That of a wait or a watch may be run again, and remembers its answers and cookies. */
 export interface Runner {
   /** What makes it this poll and no other, for its state file. The target comes first. */
   readonly identity: ReadonlyArray<unknown>

@@ -7,7 +7,7 @@ import { summaryOf } from "../storage/format.js"
 import { Journal } from "../storage/Journal.js"
 import { type Active, Polls } from "../storage/Polls.js"
 import { dueAt, longestSpread, roomInLane, spread, spreadGap } from "./parking.js"
-import { type Place, Run, worker } from "./RunningPoll.js"
+import { type Place, Run, type Waiting, worker } from "./RunningPoll.js"
 
 /** Brings one poll in line with the database, perhaps wakes it, and tells whether it could. */
 export type Sync = (id: string, wake?: boolean) => Effect.Effect<boolean>
@@ -46,16 +46,15 @@ export class Lanes extends Effect.Service<Lanes>()("poller/Lanes", {
     const open = (lane: number, isExiting: Effect.Effect<boolean>): Effect.Effect<Sync, never, Scope> =>
       Effect.gen(function* () {
         const runs = new Map<string, Run>()
-        /** The polls that are not in memory, and when each is to start. */
-        const waiting = new Map<string, number>()
+        const waiting = new Map<string, Waiting>()
         const alone = (yield* Effect.makeSemaphore(1)).withPermits(1)
 
         const place: Place = {
           isCrowded: () => runs.size > roomInLane,
-          leave: (run, until) => {
+          leave: (run, next) => {
             if (runs.get(run.id) !== run) return
             runs.delete(run.id)
-            if (until !== undefined) waiting.set(run.id, until)
+            if (next) waiting.set(run.id, next)
           }
         }
 
@@ -83,20 +82,21 @@ export class Lanes extends Effect.Service<Lanes>()("poller/Lanes", {
           yield* follow(runs.values(), rows)
           // A parked poll that has lost its lease was changed, and its message lost.
           const isKnown = ({ id, lease }: Active): boolean =>
-            runs.has(id) || (waiting.get(id) ?? Infinity) <= (lease === null ? now() + longestSpread : Number.MAX_VALUE)
+            runs.has(id) || (lease === null ? (waiting.get(id)?.at ?? Infinity) <= now() + longestSpread : waiting.has(id))
           const found = rows.filter((row) => !isKnown(row)).map((row) => row.id)
           for (const row of found.length > 0 ? yield* polls.summaries(found) : []) {
             const summary = summaryOf(row.summary)
             const due = dueAt(summary)
             const staysParked = summary.parkable && runs.size + waiting.size >= roomInLane
-            waiting.set(row.id, due <= now() ? now() + spread(summary, now(), joinBacklog()) : staysParked ? due : 0)
+            const at = due <= now() ? now() + spread(summary, now(), joinBacklog()) : staysParked ? due : 0
+            waiting.set(row.id, { at })
           }
         })
 
         const startDue = Effect.gen(function* () {
           const soon = now() + lookAhead
           const due: Array<string> = []
-          for (const [id, time] of waiting) if (time <= soon) due.push(id)
+          for (const [id, { at }] of waiting) if (at <= soon) due.push(id)
           if (due.length === 0) return
           // What an earlier run wrote during an outage must land before a new lease voids it.
           yield* journal.flushed
@@ -130,8 +130,9 @@ export class Lanes extends Effect.Service<Lanes>()("poller/Lanes", {
         const syncOne = Effect.fnUntraced(function* (id: string, wake: boolean | undefined) {
           const rows = yield* polls.active(lane, id)
           yield* follow(Array.fromNullable(runs.get(id)), rows)
-          if (rows.length > 0 && !runs.has(id)) {
-            waiting.set(id, 0)
+          if (rows.length === 0) waiting.delete(id)
+          else if (!runs.has(id)) {
+            waiting.set(id, { ...waiting.get(id), at: 0 })
             yield* journal.flushed
             yield* start([id])
           }

@@ -56,8 +56,10 @@ export class RunReport {
   private readonly seq: { latest: number; earlier: number; expired: number }
   /** When the attempt in flight began. */
   private attemptAt: number | undefined
-  /** `resumed` until the first save, which says nothing new. `forgetful` while the last answer need not be remembered. */
-  private stage: "resumed" | "mindful" | "forgetful" = "mindful"
+  /** The first save of a poll that was parked says nothing new. */
+  private isResuming = false
+  /** A monitor's alert is waiting or in flight. */
+  private isAlerting = false
 
   constructor(
     private readonly stored: Claimed,
@@ -91,7 +93,7 @@ export class RunReport {
 
   /** The poll is ready to run. */
   open(parkable: boolean): void {
-    if (parkable && this.summary.parkable) this.stage = "resumed"
+    this.isResuming = parkable && this.summary.parkable === true
     this.note({ parkable })
   }
 
@@ -102,9 +104,7 @@ export class RunReport {
       this.seq.earlier = this.seq.latest
       this.resting.unsafeClose()
     } else if (event._tag === "Reading") {
-      const { status, headers } = event.value.answer
-      // The next request would send these back, and a 304 stand for this answer.
-      this.stage = (headers?.etag ?? headers?.["last-modified"]) === undefined ? "forgetful" : "mindful"
+      const { status } = event.value.answer
       this.note(isMonitor ? { status } : { status, error: undefined })
       if (!isMonitor) this.attempted(false)
     } else if (event._tag === "End" || (event._tag === "Failure" && !isMonitor)) {
@@ -140,7 +140,7 @@ export class RunReport {
 
   /** When the poll is next due, if it would lose nothing by being stopped until then. */
   parkedUntil(): number | undefined {
-    return this.stage === "forgetful" ? parkedUntil(this.summary, this.storage.now()) : undefined
+    return this.isAlerting ? undefined : parkedUntil(this.summary, this.storage.now())
   }
 
   /** Says why the poll is not running, without ending it. */
@@ -200,8 +200,8 @@ export class RunReport {
     this.checkpoint = JSON.stringify(checkpoint)
     // Stored only along with the result. Alone, it would give the poll a new deadline after a kill.
     if (checkpoint.ended) return Effect.void
-    if (this.stage === "resumed") {
-      this.stage = "mindful"
+    if (this.isResuming) {
+      this.isResuming = false
       if (attempts === this.summary.attempts && !this.busy) return this.begun.open
     }
     const nextAt = Math.max(dueAt, floorAt)

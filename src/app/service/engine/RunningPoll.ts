@@ -20,7 +20,9 @@ import { EventLog } from "../storage/EventLog.js"
 import { Journal } from "../storage/Journal.js"
 import type { Claimed } from "../storage/Polls.js"
 import { Tasks } from "../Tasks.js"
-import { isParkable } from "./parking.js"
+import type { Runner } from "../../task/kind.js"
+import { type Parts, run } from "../../task/runTask.js"
+import { isParkable, remembers } from "./parking.js"
 import { RunReport, type Storage } from "./RunReport.js"
 
 /** What a worker's polls share. */
@@ -39,11 +41,18 @@ export const worker: Effect.Effect<Worker, never, Settings | Tasks | Journal | E
   runtime: Effect.runtime()
 })
 
+/** A poll that is not running, and when it is to start. */
+export interface Waiting {
+  readonly at: number
+  /** What it knew when it was parked, if its row does not hold it all. That is only good for the same poll. */
+  readonly memory?: (Pick<Claimed, "spec" | "origin"> & { readonly runner: Runner }) | undefined
+}
+
 /** The lane that a run is in. */
 export interface Place {
   readonly isCrowded: () => boolean
-  /** The run has nothing more to store. With `until`, the poll is to be started again then. */
-  readonly leave: (run: Run, until?: number) => void
+  /** The run has nothing more to store. With `next`, the poll is to be started again. */
+  readonly leave: (run: Run, next?: Waiting) => void
 }
 
 /** A poll that cannot start is tried again after this long. */
@@ -59,18 +68,21 @@ export class Run {
   private paused: boolean
   private readonly resumed: Effect.Latch
   private readonly woken = Effect.unsafeMakeLatch()
-  /** It has been asked to poll now, and has not yet. */
-  private isWanted = false
+  /** It is parked only after an attempt, and not if it has been asked to poll now since. */
+  private mayPark = false
+  private memory: Waiting["memory"]
 
   constructor(
     private readonly worker: Worker,
     private readonly place: Place,
     private readonly stored: Claimed,
-    private readonly startAt = 0
+    private readonly waited: Waiting = { at: 0 }
   ) {
     this.id = stored.id
     this.lease = stored.lease
     this.report = new RunReport(stored, worker)
+    const { memory } = waited
+    this.memory = memory?.spec === stored.spec && memory.origin === stored.origin ? memory : undefined
     this.paused = stored.paused === 1
     this.resumed = Effect.unsafeMakeLatch(!this.paused)
   }
@@ -92,7 +104,7 @@ export class Run {
   }
 
   wake(): void {
-    this.isWanted = true
+    this.mayPark = false
     this.woken.unsafeOpen()
   }
 
@@ -121,12 +133,17 @@ export class Run {
     )
   }
 
-  private hear(event: Event<Judgement>): Effect.Effect<void> {
+  private hear(event: Event<Judgement>, { poll, runner }: Parts): Effect.Effect<void> {
+    const { spec, origin } = this.stored
     this.report.hear(event)
-    if (event._tag === "Attempt") this.isWanted = false
-    const until = event._tag === "Sleep" && !this.isWanted && this.place.isCrowded() && this.report.parkedUntil()
-    if (!until) return Effect.void
-    this.place.leave(this, until)
+    if (event._tag === "Attempt") this.mayPark = true
+    if (event._tag === "Reading" || (event._tag === "Failure" && !this.memory)) {
+      const last = event._tag === "Reading" ? event.value.answer : undefined
+      this.memory = remembers(poll, last) ? { spec, origin, runner } : undefined
+    }
+    const at = event._tag === "Sleep" && this.mayPark && this.place.isCrowded() && this.report.parkedUntil()
+    if (!at) return Effect.void
+    this.place.leave(this, { at, memory: this.memory })
     return Effect.interrupt
   }
 
@@ -134,27 +151,28 @@ export class Run {
   private postpone(reason: string): Effect.Effect<void> {
     return Effect.logWarning(`Cannot start, and will be tried again in a minute: ${reason}`).pipe(
       Effect.zipRight(this.report.cannotStart(reason)),
-      Effect.map(() => this.place.leave(this, this.worker.now() + retryAfter))
+      Effect.map(() => this.place.leave(this, { at: this.worker.now() + retryAfter }))
     )
   }
 
   private run(): Effect.Effect<void, Invalid, Scope> {
     const { id, stored, report, woken } = this
     return Effect.gen(this, function* () {
-      const early = this.startAt - this.worker.now()
+      const early = this.waited.at - this.worker.now()
       if (early > 0) yield* Effect.timeoutOption(woken.await, early)
       const poll = yield* pollOf(stored)
       const task = yield* this.worker.tasks.prepare(poll, stored.source)
       if (stored.result === null) {
         report.open(isParkable(poll, stored.health !== null))
-        const wake = Stream.repeatEffect(Effect.zipRight(woken.await, woken.close))
-        const running = task.run({
+        const parts = this.memory ? { ...task, runner: this.memory.runner } : task
+        const running = run(parts, {
           name: id,
           gate: this.gate,
-          wake: task.wake ? Stream.merge(task.wake, wake) : wake,
+          // A latch costs a sleeping poll far less memory than a stream.
+wake: task.wake ? Stream.merge(task.wake, Stream.repeatEffect(Effect.zipRight(woken.await, woken.close))) : woken,
           store: report.store,
           everyLine: true,
-          onEvent: (event) => Effect.suspend(() => this.hear(event)),
+          onEvent: (event) => Effect.suspend(() => this.hear(event, parts)),
           onLine: (line) => Effect.suspend(() => report.add(line))
         })
         const { outcome, error = outcome } = yield* Effect.provide(running, task.network)

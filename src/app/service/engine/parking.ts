@@ -3,6 +3,7 @@
  * attempts, and comes back from its checkpoint as it would after a crash.
  */
 import type { Poll } from "../../config/pollSpec.js"
+import type { Observation } from "../../expression/observation.js"
 import type { Summary } from "../storage/format.js"
 
 /** A lane parks polls only while it has more than this many in memory. */
@@ -18,8 +19,15 @@ const beforeDeadline = 10_000
 export const spreadGap = 5
 export const longestSpread = 60_000
 
-/** The options under which a checkpoint holds all that a poll knows. One that is not listed keeps its poll in memory. */
-const forgetful: ReadonlySet<string> = new Set([
+/** The options whose state is in the poll's `Runner`, which can stay in memory at little cost. */
+const inRunner: ReadonlyArray<string> = [
+  ...["changes", "cookies"],
+  ...["tokenCommand", "oauthTokenUrl", "oauthClientId", "oauthClientSecret", "oauthScope"]
+]
+
+/** Those and the options that have no state, or have it in the checkpoint. Any other keeps its poll running. */
+const parkable: ReadonlySet<string> = new Set([
+  ...inRunner,
   ...["timeout", "for", "interval", "intervalFrom", "delay", "requestTimeout", "backoff", "maxBackoff"],
   ...["maxRetries", "maxAttempts", "until", "failIf", "successIf", "progress", "retryStatus", "acceptStatus"],
   ...["items", "id", "cursor", "startCursor", "more", "nextUrl", "healthy", "downAfter", "upAfter"],
@@ -27,15 +35,19 @@ const forgetful: ReadonlySet<string> = new Set([
   ...["notify", "notifyBody"]
 ])
 
-export const isParkable = ({ kind, options }: Poll, isMonitor: boolean): boolean => {
-  // A plain watch remembers whether it has told of a failure, and a file might not be read the same again.
-  const remembers = (kind === "watch" && !isMonitor && options.notify !== undefined) || options.data?.startsWith("@")
-  return (
-    (kind === "wait" || kind === "watch") &&
-    !remembers &&
-    Object.entries(options).every(([key, value]) => value === undefined || forgetful.has(key))
-  )
+const keysOf = ({ options }: Poll): ReadonlyArray<string> =>
+  Object.entries(options).flatMap(([key, value]) => (value === undefined ? [] : [key]))
+
+export const isParkable = (poll: Poll, isMonitor: boolean): boolean => {
+  const { kind, options } = poll
+  // A plain watch may be sending a notice that no checkpoint holds, and a file might not be read the same again.
+  if ((kind === "watch" && !isMonitor && options.notify !== undefined) || options.data?.startsWith("@")) return false
+  return (kind === "wait" || kind === "watch") && keysOf(poll).every((key) => parkable.has(key))
 }
+
+/** Whether a parked poll needs its `Runner` again. The next request would send back its last answer's validators. */
+export const remembers = (poll: Poll, last: Observation | undefined): boolean =>
+  (last?.headers?.etag ?? last?.headers?.["last-modified"]) !== undefined || keysOf(poll).some((key) => inRunner.includes(key))
 
 /** When a poll that has just begun a pause is next due, if it should be parked until then. */
 export const parkedUntil = (

@@ -4,6 +4,7 @@ import { scriptedHttp, simulate } from "effect-poller/testing"
 import fc from "fast-check"
 import { describe, expect, it } from "vitest"
 import { relativeTo } from "../src/internal/http/job/jobHandle.js"
+import { into } from "./support/http.js"
 import {
   accepted,
   broken,
@@ -424,8 +425,8 @@ describe("saveTo", () => {
   /** The size of each result that reached the destination's end. */
   const saving = async (routes, job) => {
     const sizes = []
-    const count = Sink.foldLeft(0, (size, bytes) => size + bytes.length)
-    const saveTo = Sink.map(count, (size) => sizes.push(size))
+    const chunks = []
+    const saveTo = Sink.map(into(chunks), () => sizes.push(Buffer.concat(chunks.splice(0)).length))
     return { end: (await play(routes, { ...job, saveTo, maxBody: 40 })).end, sizes }
   }
 

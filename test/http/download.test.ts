@@ -4,7 +4,7 @@ import { Effect, Sink } from "effect"
 import { Fatal, HttpJob } from "effect-poller"
 import { Transport } from "effect-poller/node"
 import { describe, expect, it } from "vitest"
-import { brisk, connect, sent } from "../support/http.js"
+import { brisk, connect, into, sent } from "../support/http.js"
 import { reply, reset, serve } from "../support/server.js"
 
 const [first, second] = ["0123456789", "abcdefghij"]
@@ -22,9 +22,6 @@ const cut =
 const part = (range, body, headers = v1) => reply(206, body, { "content-range": `bytes ${range}`, ...headers })
 const rest = part("4-9/10", first.slice(4))
 const changed = reply(200, second, { etag: '"v2"' })
-
-// biome-ignore lint/suspicious/useIterableCallbackReturn: This is no array's `forEach`.
-const into = (chunks) => Sink.forEach((bytes) => Effect.sync(() => chunks.push(bytes)))
 
 describe.each([
   ["the transport", Transport.layer({ env: {} })],

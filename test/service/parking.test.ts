@@ -26,13 +26,21 @@ it.each([
 
 it("parks for a pause of 10 seconds or more, but not up to the deadline", () => {
   const until = (nextAt, deadlineAt) => parkedUntil({ parkable: true, nextAt, deadlineAt }, 0)
-  expect([until(9999), until(10_000), until(60_000, 70_001), until(60_000, 70_000)]).toEqual([undefined, 10_000, 60_000, undefined])
+  expect([until(9999), until(10_000), until(60_000, 70_001), until(60_000, 70_000)]).toEqual([
+    undefined,
+    10_000,
+    60_000,
+    undefined
+  ])
 })
 
 it("spreads overdue polls over a minute, their own pause or half their time, whichever is least", () => {
-  const latest = (summary) => Math.max(...Array.from({ length: 20_000 }, (_, n) => spread({ recent: [], ...summary }, 0, n * 5)))
+  const latest = (summary) =>
+    Math.max(...Array.from({ length: 20_000 }, (_, n) => spread({ recent: [], ...summary }, 0, n * 5)))
   expect(spread({ recent: [] }, 0, 15)).toBe(15)
-  expect([{}, { nextAt: -1000, recent: [[-6000]] }, { deadlineAt: 8000 }, { deadlineAt: -1 }].map(latest)).toEqual([59_995, 4995, 3995, 0])
+  expect([{}, { nextAt: -1000, recent: [[-6000]] }, { deadlineAt: 8000 }, { deadlineAt: -1 }].map(latest)).toEqual([
+    59_995, 4995, 3995, 0
+  ])
 })
 
 /** A service whose first lane is full, so that it parks the polls that `put` adds. */
@@ -88,7 +96,11 @@ it("brings a parked poll back with its cursor, backoff, validators, cookies and 
 it("wakes, pauses, deletes and times out a parked poll as any other", async () => {
   const api = await serve({ "*": running })
   const { call, clock, get, put, reaches, round } = await crowded(api)
-  const [woken, paused, deleted] = [await put({ watch: api.url("/woken") }), await put({ watch: api.url("/paused") }), await put({ watch: api.url("/deleted") })]
+  const [woken, paused, deleted] = [
+    await put({ watch: api.url("/woken") }),
+    await put({ watch: api.url("/paused") }),
+    await put({ watch: api.url("/deleted") })
+  ]
   const waits = await put({ wait: api.url("/waits"), until: "false", for: undefined, timeout: "90s" })
   expect((await call("POST", `/polls/${woken}/wake`)).status).toBe(202)
   await expect.poll(() => get(woken)).toHaveProperty("attempts", 2)

@@ -1,7 +1,7 @@
 import dns from "node:dns"
 import { once } from "node:events"
 import net from "node:net"
-import { Effect, Either, Exit, Layer, Scope } from "effect"
+import { Effect, Exit, Layer, Scope, Sink } from "effect"
 import { Schedule } from "effect-poller"
 import { Transport } from "effect-poller/node"
 import { onTestFinished, vi } from "vitest"
@@ -27,7 +27,7 @@ export const connect = async (how = {}) => {
     /** One attempt's failure. */
     fail: (probe, cursor) => run(Effect.flip(attempt(probe, cursor))),
     /** One attempt's value or failure. */
-    ask: (probe) => run(Effect.either(attempt(probe))).then(Either.match({ onLeft: (e) => e, onRight: (r) => r.value }))
+    ask: (probe) => run(Effect.match(attempt(probe), { onFailure: (error) => error, onSuccess: ({ value }) => value }))
   }
 }
 
@@ -65,3 +65,7 @@ export const connections = ({ requests }) => new Set(requests.map(({ socket }) =
 
 /** One header of each request that a server from `serve` has had. */
 export const sent = ({ requests }, name) => requests.map(({ headers }) => headers[name])
+
+/** A destination that adds each chunk to a list. */
+// biome-ignore lint/suspicious/useIterableCallbackReturn: This is no array's `forEach`.
+export const into = (chunks) => Sink.forEach((bytes) => Effect.sync(() => chunks.push(bytes)))

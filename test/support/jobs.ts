@@ -1,5 +1,5 @@
 /** Scripted answers of job APIs, and a way to play a job against them in virtual time. */
-import { Cause, Effect, Exit } from "effect"
+import { Cause, Effect, Either, Exit } from "effect"
 import { HttpJob } from "effect-poller"
 import { scriptedHttp, simulate } from "effect-poller/testing"
 import { expect, it } from "vitest"
@@ -16,7 +16,7 @@ export const provisioning = (provisioningState, status = 200) => ({
   body: { properties: { provisioningState } }
 })
 export const broken = ok('{"status":"Accepted"', { "content-type": "application/json" })
-export const json = (answer) => answer.json.right
+export const json = (answer) => Either.getOrUndefined(answer.json)
 export const pollUrl = () => "/op"
 
 /** Plays a job at /start, with any `job.query`. `end` is the result's text, or the error's tag and message. */

@@ -82,7 +82,8 @@ export class Lanes extends Effect.Service<Lanes>()("poller/Lanes", {
           yield* follow(runs.values(), rows)
           // A parked poll that has lost its lease was changed, and its message lost.
           const isKnown = ({ id, lease }: Active): boolean =>
-            runs.has(id) || (lease === null ? (waiting.get(id)?.at ?? Infinity) <= now() + longestSpread : waiting.has(id))
+            runs.has(id) ||
+            (lease === null ? (waiting.get(id)?.at ?? Infinity) <= now() + longestSpread : waiting.has(id))
           const found = rows.filter((row) => !isKnown(row)).map((row) => row.id)
           for (const row of found.length > 0 ? yield* polls.summaries(found) : []) {
             const summary = summaryOf(row.summary)

@@ -13,15 +13,15 @@ import type { Gate } from "../../../Gate.js"
 import { parseJson } from "../../../internal/http/body/json.js"
 import type { Invalid } from "../../config/option.js"
 import type { Judgement } from "../../expression/observation.js"
+import type { Runner } from "../../task/kind.js"
 import type { Line } from "../../task/lines.js"
+import { type Parts, run } from "../../task/runTask.js"
 import { pollOf } from "../definition.js"
 import { Settings } from "../Settings.js"
 import { EventLog } from "../storage/EventLog.js"
 import { Journal } from "../storage/Journal.js"
 import type { Claimed } from "../storage/Polls.js"
 import { Tasks } from "../Tasks.js"
-import type { Runner } from "../../task/kind.js"
-import { type Parts, run } from "../../task/runTask.js"
 import { isParkable, remembers } from "./parking.js"
 import { RunReport, type Storage } from "./RunReport.js"
 
@@ -169,7 +169,9 @@ export class Run {
           name: id,
           gate: this.gate,
           // A latch costs a sleeping poll far less memory than a stream.
-wake: task.wake ? Stream.merge(task.wake, Stream.repeatEffect(Effect.zipRight(woken.await, woken.close))) : woken,
+          wake: task.wake
+            ? Stream.merge(task.wake, Stream.repeatEffect(Effect.zipRight(woken.await, woken.close)))
+            : woken,
           store: report.store,
           everyLine: true,
           onEvent: (event) => Effect.suspend(() => this.hear(event, parts)),

@@ -47,7 +47,8 @@ export const isParkable = (poll: Poll, isMonitor: boolean): boolean => {
 
 /** Whether a parked poll needs its `Runner` again. The next request would send back its last answer's validators. */
 export const remembers = (poll: Poll, last: Observation | undefined): boolean =>
-  (last?.headers?.etag ?? last?.headers?.["last-modified"]) !== undefined || keysOf(poll).some((key) => inRunner.includes(key))
+  (last?.headers?.etag ?? last?.headers?.["last-modified"]) !== undefined ||
+  keysOf(poll).some((key) => inRunner.includes(key))
 
 /** When a poll that has just begun a pause is next due, if it should be parked until then. */
 export const parkedUntil = (

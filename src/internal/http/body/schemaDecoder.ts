@@ -14,8 +14,6 @@ export interface StandardSchema<A> {
   readonly "~standard": { readonly validate: (value: unknown) => Result<A> | Promise<Result<A>> }
 }
 
-type AnySchema = EffectSchema<unknown, unknown> | StandardSchema<unknown>
-
 const pathOf = (issue: Issue | undefined): ReadonlyArray<string> =>
   (issue?.path ?? []).map((part) => String(typeof part === "object" ? part.key : part))
 
@@ -30,29 +28,34 @@ const firstOf = (issues: ReadonlyArray<Issue>): Issue | undefined => {
   return { ...first, message: first.message.replace(expected, () => [...new Set(wanted)].join(" or ")) }
 }
 
-const validator = (schema: AnySchema): ((json: unknown) => Effect.Effect<unknown, Issue | undefined, unknown>) => {
-  checkVersion("the schema", schema)
-  if (isSchema(schema)) {
-    const decode = decodeWith(schema)
-    return (json) => Effect.mapError(decode(json), firstOf)
+type Decoder<R> = (answer: Answer) => Effect.Effect<unknown, HttpFailure, R>
+
+/** Asking again will not mend a mismatch, unless the answer says that it is not the resource yet. */
+const decoding =
+  <R>(validate: (json: unknown) => Effect.Effect<unknown, Issue | undefined, R>): Decoder<R> =>
+  (answer) => {
+    if (Either.isLeft(answer.json)) return Effect.fail(notJson(answer))
+    return Effect.mapError(validate(Either.rightOf(answer.json)), (issue) => {
+      const message = answer.line(`${["body", ...pathOf(issue)].join(".")} does not fit the schema: ${issue?.message}`)
+      return (answer.status === 202 || answer.bytes.length === 0 ? retryable : fatal)("content", message, answer)
+    })
   }
-  if (!("~standard" in schema)) throw new TypeError("the schema is neither an Effect Schema nor a Standard Schema")
-  return (json) =>
+
+/** Stands alone, so that a bundle with no Effect schema in it leaves out Effect's parser. */
+export const standardDecoder = (schema: StandardSchema<unknown>): Decoder<never> =>
+  decoding((json) =>
     Effect.flatMap(
       Effect.promise(async () => schema["~standard"].validate(json)),
       (result) => (result.issues ? Effect.fail(result.issues[0]) : Effect.succeed(result.value))
     )
-}
+  )
 
-/** Asking again will not mend a mismatch, unless the answer says that it is not the resource yet. */
-export const decoder = (schema: AnySchema): ((answer: Answer) => Effect.Effect<unknown, HttpFailure, unknown>) => {
-  const validate = validator(schema)
-  return (answer) => {
-    if (Either.isLeft(answer.json)) return Effect.fail(notJson(answer))
-    return Effect.mapError(validate(Either.rightOf(answer.json)), (issue) => {
-      const path = ["body", ...pathOf(issue)]
-      const message = answer.line(`${path.join(".")} does not fit the schema: ${issue?.message}`)
-      return (answer.status === 202 || answer.bytes.length === 0 ? retryable : fatal)("content", message, answer)
-    })
+export const decoder = (schema: EffectSchema<unknown, unknown> | StandardSchema<unknown>): Decoder<unknown> => {
+  checkVersion("the schema", schema)
+  if (isSchema(schema)) {
+    const decode = decodeWith(schema)
+    return decoding((json) => Effect.mapError(decode(json), firstOf))
   }
+  if (!("~standard" in schema)) throw new TypeError("the schema is neither an Effect Schema nor a Standard Schema")
+  return standardDecoder(schema)
 }

@@ -28,6 +28,21 @@ export const Checkpoint = Schema.Struct({
   ended: Schema.Boolean,
   cursor: Schema.optional(Schema.String),
   seen: Schema.optional(Schema.Array(Schema.String)),
+  walk: Schema.optional(Schema.Struct({ next: Schema.optional(Schema.String), ids: Schema.Array(Schema.String) })),
+  monitor: Schema.optional(
+    Schema.Struct({
+      state: Schema.Literals(["unknown", "up", "down"]),
+      good: Schema.Boolean,
+      streak: Schema.NonNegativeInt,
+      unsent: Schema.Array(
+        Schema.Struct({
+          state: Schema.Literals(["up", "down"]),
+          at: Schema.Finite,
+          error: Schema.optional(Schema.String)
+        })
+      )
+    })
+  ),
   operation: Schema.optional(
     Schema.Struct({
       key: Schema.String,

@@ -1,25 +1,22 @@
-/** New items from anything that pages by cursor: an events API, a table, a log. */
-import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
+/** New items from anything that pages: an events API, a table, a log. */
+import { dual } from "effect/Function"
+import * as Effect from "#effect/Effect"
 import * as Stream from "#effect/Stream"
-import type { Store } from "./Checkpoint.js"
-import { toCount } from "./internal/time.js"
-import type { PollError } from "./PollError.js"
+import { sharedWith } from "./internal/checkpointing.js"
+import { toProbe } from "./internal/effectProbe.js"
+import type { PollError } from "./internal/errors.js"
+import type { Event } from "./internal/events.js"
+import type { Handler, RunFeed, WatchFeed } from "./internal/feed/feedSignatures.js"
+import { Handling } from "./internal/feed/Handling.js"
+import { type Page, Pager, type Paging } from "./internal/feed/Pager.js"
+import { checkVersions, type Given } from "./internal/poll/options.js"
+import type { Judged, Source } from "./internal/poll/signatures.js"
+import type { Probe } from "./internal/probing.js"
 import * as Poller from "./Poller.js"
-import type { Probe } from "./Probe.js"
 
-/** How to read a page `A` of items `Item`. */
-export interface Paging<A, Item> {
-  readonly items: (page: A) => ReadonlyArray<Item>
-  /** Items whose id has been seen are dropped. */
-  readonly id?: ((item: Item) => string | number | bigint) | undefined
-  /** The cursor for the next attempt. Null or undefined keeps the old one. */
-  readonly cursor?: ((page: A, old: string | undefined) => string | null | undefined) | undefined
-  /** The first cursor. */
-  readonly start?: string | undefined
-  /** How many of the most recently seen ids are kept; never fewer than one page's. Default: 10,000. */
-  readonly remember?: number | undefined
-}
+export type { Handler, Paging }
+
+type Options<A, Item, R> = Paging<A, Item> & Given<A, unknown, R> & Partial<Judged<A>>
 
 /**
  * Each new item, at least once. The cursor moves only after a page's items have been taken, and while pages bring new
@@ -30,63 +27,68 @@ export interface Paging<A, Item> {
  * const page = Probe.fromEffect(({ cursor }) => rowsAfter(Number(cursor)))
  * const rows = Feed.watch(page, { items: (rows) => rows, cursor: (rows) => rows.at(-1)?.id.toString(), start: "0" })
  */
-export function watch<A, Item, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
-  probe: Probe<A, E, R>,
-  options: Paging<NoInfer<A>, Item> & Poller.Options<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4> & Poller.Judged<NoInfer<A>>
-): Stream.Stream<Item, PollError<E, A>, R | R1 | R2 | R3 | R4>
-export function watch<A, Item, E, R, R1 = never, R2 = never, R3 = never, R4 = never>(
-  probe: Probe<A, E, R>,
-  options: Paging<NoInfer<A>, Item> & Poller.Options<NoInfer<A>, NoInfer<E>, R1, R2, R3, R4>
-): Stream.Stream<Item, Poller.WatchError<E, A>, R | R1 | R2 | R3 | R4>
-export function watch<A, Item, E, R>(
-  probe: Probe<A, E, R>,
-  options: Paging<A, Item> & Poller.Options<A, E, R, R, R, R>
-): Stream.Stream<Item, PollError<E, A>, R> {
+export const watch: WatchFeed = dual(2, <A, Item, R>(source: Source<A, unknown, R>, options: Options<A, Item, R>) => {
+  checkVersions(options)
+  const probe = toProbe(source)
   return Stream.suspend(() => {
-    const { id, store } = options
-    const remember = toCount("remember", options.remember ?? 10_000, 0)
-    let seen = new Set<string>()
-    let page = { fresh: [] as Item[], ids: new Set<string>() }
-
-    const paged: Probe<A, E, R> = {
-      run: (attempt) => {
-        const old = attempt.cursor ?? options.start
-        return Effect.map(probe.run({ ...attempt, cursor: old }), (reading) => {
-          const ids = new Set<string>()
-          const isNew = (key: string): boolean => ids.size < ids.add(key).size && !seen.has(key)
-          const fresh = options.items(reading.value).filter((item) => id === undefined || isNew(String(id(item))))
-          const cursor = options.cursor?.(reading.value, old) ?? reading.cursor ?? old
-          page = { fresh, ids }
-          return { ...reading, cursor, backlog: reading.backlog ?? (fresh.length > 0 && cursor !== old) }
+    const pager = new Pager(probe, options)
+    const store = options.store && sharedWith(pager, options.store)
+    let last: Page<A, Item> | undefined
+    const pages: Probe<A, unknown, R> = {
+      run: (attempt) =>
+        Effect.map(pager.read(attempt), (page) => {
+          last = page
+          return page.reading
         })
-      }
     }
-
-    // Ids count as seen only when their page is handed over, and are saved only once it has been taken.
-    const handOver = (): ReadonlyArray<Item> => {
-      for (const key of page.ids) {
-        seen.delete(key)
-        seen.add(key)
-      }
-      for (const oldest of seen) {
-        if (seen.size <= Math.max(remember, page.ids.size)) break
-        seen.delete(oldest)
-      }
-      return page.fresh
-    }
-
-    const withIds = (store: Store): Store => ({
-      ...store,
-      load: Effect.tap(store.load, (saved) =>
-        Effect.sync(() => {
-          seen = new Set(Option.getOrUndefined(saved)?.seen)
-        })
-      ),
-      save: (checkpoint) => store.save({ ...checkpoint, seen: [...seen] })
+    // The poll saves only when the consumer asks for more, so a page that it stops in is not saved as taken.
+    return Stream.mapConcat(Poller.watch(pages, { ...options, store }), (seen) => {
+      if (seen._tag === "Failure" || last === undefined) return []
+      pager.takePage(last)
+      return last.fresh
     })
-
-    return Stream.mapConcat(Poller.watch(paged, { ...options, store: store && withIds(store) }), (observed) =>
-      observed._tag === "Reading" ? handOver() : []
-    )
   })
-}
+})
+
+/**
+ * Gives each new item to `handle`, one at a time, until the deadline. A refused item comes again after the backoff, and
+ * holds back the cursor. The deadline interrupts a handler, and is a `TimedOut` if an item is still refused.
+ *
+ * @example
+ * const orders = Effect.succeed([{ id: 1 }, { id: 2 }])
+ * const shipped = Feed.run(orders, { items: (orders) => orders, id: (order) => order.id, handle: Effect.log })
+ */
+export const run: RunFeed = dual(
+  2,
+  <A, Item, R>(source: Source<A, unknown, R>, options: Options<A, Item, R> & Handler<Item, unknown, R>) => {
+    checkVersions(options)
+    const probe = toProbe(source)
+    return Effect.suspend(() => {
+      const pager = new Pager(probe, options)
+      const store = options.store && sharedWith(pager, options.store)
+      const handling = new Handling(pager, options.handle, store && options.id ? store.saveAgain : Effect.void)
+      const verdict = (page: A): Poller.Verdict => (!handling.page && options.verdict?.(page)) || "continue"
+
+      // To the poll, a deadline in mid-page is a timeout only in the first page. Here it depends on the item.
+      let cut: { readonly error: PollError<unknown, A> | undefined } | undefined
+      const onEvent = (event: Event<A>): Effect.Effect<void, never, R> => {
+        if (event._tag !== "End" || !handling.page || (event.outcome !== "done" && event.outcome !== "timeout")) {
+          return options.onEvent?.(event) ?? Effect.void
+        }
+        cut = { error: handling.refused(event) }
+        const warned = cut.error
+          ? Effect.void
+          : Effect.logWarning("The deadline stopped a handler, so its item is not taken")
+        return Effect.zipRight(
+          warned,
+          options.onEvent?.({ ...event, outcome: cut.error ? "timeout" : "done" }) ?? Effect.void
+        )
+      }
+      const polled = Stream.runDrain(Poller.watch(handling, { ...options, store, verdict, onEvent }))
+      return Effect.flatMap(Effect.exit(polled), (exit) => {
+        if (cut === undefined) return exit
+        return cut.error ? Effect.fail(cut.error) : Effect.void
+      })
+    })
+  }
+)

@@ -46,7 +46,9 @@ const effect4 = {
   },
   test: {
     name: "effect4",
-    include: ["test/{[A-Z]*,promise,testing}.test.ts", "test/{poll,gate,batch,feed,http,promise,node}/**/*.test.ts"]
+    include: ["test/{[A-Z]*,promise,testing}.test.ts", "test/{poll,gate,batch,feed,http,promise,node}/**/*.test.ts"],
+    // These start real databases, and have no Effect in them.
+    exclude: ["test/node/protocols/**"]
   }
 }
 

@@ -12,7 +12,7 @@ import { defaults } from "./internal/defaults.js"
 import { isSource, toProbe } from "./internal/effectProbe.js"
 import { isFatal, type PollError } from "./internal/errors.js"
 import type { Outcome } from "./internal/events.js"
-import { type Deadline, detached } from "./internal/fibers.js"
+import { type Deadline, underDeadline } from "./internal/poll/deadline.js"
 import { checkVersions, type Ending, type Given, settingsOf, type UntilOptions } from "./internal/poll/options.js"
 import { outcomeOf } from "./internal/poll/outcome.js"
 import { close, open, type Poll, unopened } from "./internal/poll/poll.js"
@@ -31,7 +31,7 @@ const standard = {
 
 /** The one deadline. The work has a fiber of its own, so not even work that ignores interruption holds the caller. */
 const byDeadline = <A, E, R>(poll: Deadline, work: Effect.Effect<A, E, R>): Effect.Effect<Option.Option<A>, E, R> =>
-  detached(work, poll, (end, timeLeft) => Effect.timeout(end, timeLeft))
+  underDeadline(work, poll, (end, timeLeft) => Effect.timeout(end, timeLeft))
 
 /** Loads the checkpoint, under the deadline too, and starts the poll. It must be run with interruption off. */
 const opened = <A, R>(

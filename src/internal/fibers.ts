@@ -1,20 +1,15 @@
 /** Work in a fiber of its own. Whoever waits for it can stop waiting, even if the work ignores interruption. */
+import type * as Clock from "effect/Clock"
 import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
-import * as Cause from "#effect/Cause"
+import * as Duration from "#effect/Duration"
 import * as Effect from "#effect/Effect"
-import { exitOf, interrupt, type Running, type Services, services, start } from "#effect/runtime"
+import { exitOf, interrupt, type Running, type Services, services, start, systemClock } from "#effect/runtime"
 import { awaitUntil, timerFor } from "./time.js"
 
 /** The fiber succeeds with the work's `Exit`. Were it to fail, Effect would log its error, secrets and all. */
 export type Work<A, E> = Running<Exit.Exit<A, E>>
-
-/** A point in time, in milliseconds on the clock `now`. */
-export interface Deadline {
-  readonly now: () => number
-  readonly deadline: number
-}
 
 /** The most that a poll spends on tidying up, in milliseconds. */
 export const closingTime = 5000
@@ -41,30 +36,17 @@ export const endsBy = (work: Work<unknown, unknown>, now: () => number, time: nu
     exitOf(work) ? Effect.succeed(true) : Effect.map(awaitUntil(Fiber.await(work), now, time), Option.isSome)
   )
 
-/**
- * Runs `work` until the deadline, and then leaves it interrupted. `timeout` bounds the wait for its end. If the caller
- * is interrupted, the work gets the closing time to stop, but no time past the deadline.
- */
-export const detached = <A, E, R>(
-  work: Effect.Effect<A, E, R>,
-  { now, deadline }: Deadline,
-  timeout: (end: Effect.Effect<unknown>, timeLeft: number) => Effect.Effect<unknown, unknown>
-): Effect.Effect<Option.Option<A>, E, R> =>
-  Effect.uninterruptibleMask((restore) =>
-    Effect.flatMap(inBackground(work), (fiber) => {
-      const result = (): Effect.Effect<Option.Option<A>, E> => Effect.asSome(join(fiber))
-      const wait = (): Effect.Effect<Option.Option<A>, E> => {
-        const end = Fiber.await(fiber)
-        const bounded = deadline === Infinity ? end : timeout(Effect.interruptible(end), timerFor(deadline - now()))
-        return Effect.matchCauseEffect(restore(bounded), { onSuccess: result, onFailure: stopped })
-      }
-      const stopped = (cause: Cause.Cause<unknown>): Effect.Effect<Option.Option<A>, E> => {
-        if (Cause.isInterruptedOnly(cause)) {
-          return Effect.zipRight(stopBy(fiber, now, Math.min(deadline, now() + closingTime)), Effect.interrupt)
-        }
-        // A timer may ring early, and holds 24 days at most.
-        return now() < deadline ? wait() : Effect.as(stopBy(fiber, now, deadline), Option.none())
-      }
-      return exitOf(fiber) ? result() : wait()
-    })
-  )
+/** Calls `ring` after `millis`, and gives the way to cancel. On the system clock it is a bare timer, and not a fiber. */
+export const alarm = (
+  services: Services<never>,
+  clock: Clock.Clock,
+  millis: number,
+  ring: () => void
+): (() => void) => {
+  if (clock === systemClock) {
+    const timer = setTimeout(ring, timerFor(millis))
+    return () => clearTimeout(timer)
+  }
+  const timer = startWork(services, Effect.map(clock.sleep(Duration.millis(timerFor(millis))), ring))
+  return () => interrupt(timer)
+}

@@ -6,9 +6,10 @@ import * as Effect from "#effect/Effect"
 import { wallMillis } from "#effect/runtime"
 import type { Checkpoint } from "../checkpointing.js"
 import type { Event, Outcome } from "../events.js"
-import { closingTime, type Deadline, endsBy, inBackground, join, stopBy, type Work } from "../fibers.js"
+import { closingTime, endsBy, inBackground, join, stopBy, type Work } from "../fibers.js"
 import { randomHex } from "../text.js"
 import { stopwatch } from "../time.js"
+import type { Deadline } from "./deadline.js"
 import type { Settings } from "./options.js"
 import { Pauses } from "./pauses.js"
 import { eventOf } from "./reports.js"
@@ -20,7 +21,6 @@ import { Wake } from "./wake.js"
 export interface Unopened<A, E, R> extends Deadline {
   readonly settings: Settings<A, E, R>
   readonly state: State<A, E>
-  readonly clock: Clock.Clock
 }
 
 export interface Poll<A, E, R> extends Unopened<A, E, R> {

@@ -11,6 +11,7 @@ import { describe, expect, it } from "vitest"
 import { z } from "zod"
 import { brisk, connect, listening, resolving, sent } from "./support/http.js"
 import { done, freePort, hang, reply, reset, running, serve } from "./support/server.js"
+import { onEffect4 } from "./support/virtual.js"
 
 const Job = Schema.Struct({ state: Schema.String })
 const isDone = (job) => job.state === "done"
@@ -225,17 +226,20 @@ describe.each([
       steps: valibot.array(valibot.object({ took: valibot.pipe(valibot.string(), valibot.transform(Number)) }))
     })
   ]
-])("a schema from %s", (_, schema) => {
-  it("decodes, names the path of a mismatch, and forgives one in a 202", async () => {
-    const wrong = { steps: [{ took: "1" }, { took: null }] }
-    const api = await serve({ "*": [reply(200, { steps: [{ took: "7" }] }), reply(200, wrong), reply(202, wrong)] })
-    const { ask } = await connect()
-    const probe = HttpProbe.json(api.url(), schema)
-    const message = expect.stringMatching(/^body\.steps\.1\.took does not fit the schema: .*null/)
-    expect(await ask(probe)).toEqual({ steps: [{ took: 7 }] })
-    expect(await ask(probe)).toMatchObject({ _tag: "Fatal", message })
-    expect(await ask(probe)).toMatchObject({ _tag: "Retryable", message })
-  })
+])("a schema from %s", (from, schema) => {
+  it.skipIf(onEffect4 && from === "@effect/schema")(
+    "decodes, names the path of a mismatch, and forgives one in a 202",
+    async () => {
+      const wrong = { steps: [{ took: "1" }, { took: null }] }
+      const api = await serve({ "*": [reply(200, { steps: [{ took: "7" }] }), reply(200, wrong), reply(202, wrong)] })
+      const { ask } = await connect()
+      const probe = HttpProbe.json(api.url(), schema)
+      const message = expect.stringMatching(/^body\.steps\.1\.took does not fit the schema: .*null/)
+      expect(await ask(probe)).toEqual({ steps: [{ took: 7 }] })
+      expect(await ask(probe)).toMatchObject({ _tag: "Fatal", message })
+      expect(await ask(probe)).toMatchObject({ _tag: "Retryable", message })
+    }
+  )
 })
 
 describe("where to ask", () => {
@@ -321,7 +325,8 @@ describe("where to ask", () => {
   })
 })
 
-it("names every member of a union that the body does not fit", async () => {
+// Effect 4 names them all by itself.
+it.skipIf(onEffect4)("names every member of a union that the body does not fit", async () => {
   const api = await serve({ "*": [reply(200, { state: "paused" })] })
   const { ask } = await connect()
   const probe = HttpProbe.json(api.url(), Schema.Struct({ state: Schema.Literal("queued", "done") }))

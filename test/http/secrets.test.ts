@@ -8,6 +8,7 @@ import { marksCredential, Secrets } from "../../src/internal/http/secrets.js"
 import { anySpelling, urlSpellings } from "../../src/internal/http/spellings.js"
 import { brisk, connect } from "../support/http.js"
 import { reply, reset, serve } from "../support/server.js"
+import { onEffect4 } from "../support/virtual.js"
 
 const echo = (status) => (response) => {
   const { url, headers } = response.req
@@ -39,11 +40,11 @@ describe.each([
       wake: Push.sse(api.url("/events?sig=s3cret"), options),
       onEvent: (event) => Effect.sync(() => told.push(JSON.stringify(event), deeply(event)))
     })
-    const observed = Tracer.tracerWith((tracer) =>
-      Effect.withTracer(
-        poll,
-        Tracer.make({ context: (run) => run(), span: (...args) => spans[spans.push(tracer.span(...args)) - 1] })
-      )
+    const native = Effect.runSync(Effect.tracer)
+    const span = (...args) => spans[spans.push(native.span(...args)) - 1]
+    const observed = Effect.withTracer(
+      poll,
+      Tracer.make({ span, context: onEffect4 ? undefined : (run) => run() })
     ).pipe(
       Logger.withMinimumLogLevel(LogLevel.All),
       Effect.provide(
@@ -56,7 +57,14 @@ describe.each([
     const error = await (await connect(layer)).run(Effect.flip(observed))
     told.push(deeply(error), JSON.stringify(error), Cause.pretty(Cause.fail(error), { renderErrorCause: true }))
     told.push(...spans.map(({ name, attributes, status }) => deeply([name, attributes, status])))
-    told.push(deeply(Effect.runSync(Metric.snapshot).map(({ metricKey }) => [metricKey.name, metricKey.tags])))
+    told.push(
+      deeply(
+        Effect.runSync(Metric.snapshot).map(({ metricKey: key, id, attributes }) => [
+          key?.name ?? id,
+          key?.tags ?? attributes
+        ])
+      )
+    )
 
     const all = told.join("\n")
     expect(all).not.toContain("s3cret")

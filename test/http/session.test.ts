@@ -1,5 +1,5 @@
 import { FetchHttpClient } from "@effect/platform"
-import { Effect } from "effect"
+import { Cause, Effect } from "effect"
 import { HttpProbe, Poller } from "effect-poller"
 import { Transport } from "effect-poller/node"
 import { scriptedHttp, simulate } from "effect-poller/testing"
@@ -192,7 +192,7 @@ describe("a hint on a redirect", () => {
 
   it("ends the poll at once if it lies past the deadline", async () => {
     const { end, exit } = await timeline({ "retry-after": "600" }, [200])
-    expect([end, exit.cause.error._tag]).toEqual([0, "TimedOut"])
-    expect(exit.cause.error.message).toContain("Retry-After")
+    expect([end, Cause.squash(exit.cause)._tag]).toEqual([0, "TimedOut"])
+    expect(Cause.squash(exit.cause).message).toContain("Retry-After")
   })
 })

@@ -3,11 +3,12 @@ import net from "node:net"
 import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
 import zlib from "node:zlib"
-import { HttpBody, HttpClient } from "@effect/platform"
+import { Cookies, HttpBody, HttpClient } from "@effect/platform"
 import { Effect, Fiber, Layer, Stream } from "effect"
 import { HttpProbe, Poller } from "effect-poller"
 import { Transport } from "effect-poller/node"
 import { describe, expect, it } from "vitest"
+import { reasonOf } from "#effect/http"
 import { version } from "../../src/internal/version.js"
 import { brisk, connect, connections, listening, resolving, sent } from "../support/http.js"
 import { scratch } from "../support/scratch.js"
@@ -217,9 +218,12 @@ describe("as a plain HttpClient", () => {
     const api = await serve({ "/form": reply(200, "a=1", headers), "/json": done })
     const { run } = await connect()
     const response = await run(HttpClient.get(api.url("/form")))
-    expect([await run(response.text), await run(response.urlParamsBody)]).toEqual(["a=1", [["a", "1"]]])
+    expect([await run(response.text), [...(await run(response.urlParamsBody))]]).toEqual(["a=1", [["a", "1"]]])
     expect([(await run(response.formData)).get("a"), (await run(response.arrayBuffer)).byteLength]).toEqual(["1", 3])
-    expect([Object.keys(response.cookies.cookies), response.request.url]).toEqual([["a", "b"], api.url("/form")])
+    expect([Object.keys(Cookies.toRecord(response.cookies)), response.request.url]).toEqual([
+      ["a", "b"],
+      api.url("/form")
+    ])
     expect(await run(Effect.flatMap(HttpClient.get(api.url("/json")), ({ json }) => json))).toEqual({ state: "done" })
   })
 
@@ -237,9 +241,8 @@ describe("as a plain HttpClient", () => {
   })
 
   it("refuses a URL that is not http", async () => {
-    expect(await (await connect()).run(Effect.flip(HttpClient.get("ftp://127.0.0.1")))).toMatchObject({
-      reason: "InvalidUrl"
-    })
+    const error = await (await connect()).run(Effect.flip(HttpClient.get("ftp://127.0.0.1")))
+    expect(reasonOf(error)).toBe("InvalidUrl")
   })
 })
 

@@ -11,12 +11,12 @@ export interface EffectSchema<A, R> {
 
 type Issues = ReturnType<ReturnType<typeof makeFormatterStandardSchemaV1>>["issues"]
 
-export const isSchema = (schema: object): schema is Decoder<unknown, unknown> => "ast" in schema
+export const isSchema = (schema: object): schema is Decoder<unknown, unknown> => "~effect/Schema/Schema" in schema
 
 export const decodeWith = (
   schema: Decoder<unknown, unknown>
 ): ((input: unknown) => Effect.Effect<unknown, Issues, unknown>) => {
-  const decode = decodeUnknownEffect(schema)
+  const decode = decodeUnknownEffect(schema, { reportInput: true })
   const format = makeFormatterStandardSchemaV1()
   return (input) => Effect.mapError(decode(input), (issue) => format(issue).issues)
 }

@@ -1,5 +1,5 @@
 import type { HttpClient } from "@effect/platform/HttpClient"
-import { Effect, Schema } from "effect"
+import { Effect, Schema, type Stream } from "effect"
 import { HttpJob, type HttpProbe, Operation, type Probe } from "effect-poller"
 import { expectTypeOf } from "vitest"
 
@@ -45,3 +45,17 @@ expectTypeOf(HttpJob.run("http://localhost/exports")).toEqualTypeOf<
 const endless = { submit: start, probe: statusOf, until: () => false }
 // @ts-expect-error Without `result`, a job gives its status, whatever the caller expects.
 export const count: Effect.Effect<number, unknown, unknown> = Operation.run(endless)
+
+// An error carries the handle, which `resume` takes, and `isFatal` knows the steps' errors.
+const job = { submit: start, probe: statusOf, until: (status: Status) => status.state === "done" }
+Effect.catchTag(Operation.run(job), "TimedOut", ({ handle }) => {
+  expectTypeOf(handle).toEqualTypeOf<number | undefined>()
+  return Operation.run({
+    ...job,
+    resume: handle,
+    isFatal: (error) => expectTypeOf(error).toEqualTypeOf<"no-quota" | "offline">()
+  })
+})
+
+const progress = Operation.stream({ ...job, result: (status) => download(status.url) })
+expectTypeOf<Stream.Stream.Success<typeof progress>>().toEqualTypeOf<Operation.Progress<Status, Uint8Array>>()

@@ -1,5 +1,5 @@
 import * as KeyValueStore from "@effect/platform/KeyValueStore"
-import { Cause, Effect, Exit, Option, Schema } from "effect"
+import { Cause, Effect, Exit, Option, Schema, Stream } from "effect"
 import { Checkpoint, Fatal, Operation, Probe, Retryable } from "effect-poller"
 import { scriptedProbe, simulate } from "effect-poller/testing"
 import { describe, expect, it } from "vitest"
@@ -163,6 +163,103 @@ describe("cancel", () => {
     expect([errorOf(run)._tag, run.end]).toEqual(["TimedOut", end])
     expect(run.lines).toContainEqual(expect.stringContaining("could not be canceled"))
     expect(Option.isSome(Effect.runSync(store.load))).toBe(true)
+  })
+})
+
+describe("no orphaned job", () => {
+  it.each([
+    ["accepted", "job-7", { statuses: ["running"] }],
+    ["accepted", "job-7", { statuses: ["failed"] }],
+    ["accepted", "job-7", { result: [new Fatal({ message: "gone" })] }],
+    ["sent", undefined, { submit: [lost] }],
+    ["unsent", undefined, { submit: [busy] }]
+  ])("fails with the stage %s and the handle %s, which no log shows", async (stage, handle, steps) => {
+    const error = errorOf(await play(Operation.run(scripted(steps).job, { timeout: "20 seconds" })))
+    expect([error.stage, error.handle]).toEqual([stage, handle])
+    expect(JSON.stringify(error)).not.toContain("job-7")
+  })
+
+  it("resumes from an error's handle, with no second submit", async () => {
+    const { job, seen } = scripted({ statuses: ["running", "running", "done"] })
+    const first = Operation.run(job, { timeout: "7 seconds" })
+    const run = await play(
+      Effect.catchTag(first, "TimedOut", ({ handle }) => Operation.run({ ...job, resume: handle }))
+    )
+    expect([run.exit, run.attempts, seen.submits.length]).toEqual([Exit.succeed("done"), [0, 0, 5, 7], 1])
+  })
+
+  const late = (seconds) => ({ submit: [Effect.delay(Effect.succeed("job-7"), seconds * 1000)] })
+  it.each([
+    ["an interrupt", (job) => Effect.timeoutOption(Operation.run(job), "1 second")],
+    ["the deadline", (job) => Operation.run(job, { timeout: "1 second" })]
+  ])("cancels a job whose submit succeeds after %s", async (_, stopped) => {
+    const { cancelable, seen } = scripted(late(3))
+    expect([(await play(stopped(cancelable))).end, seen.canceled, seen.polled]).toEqual([3, ["job-7"], []])
+  })
+
+  it("waits 5 seconds at most for that submit, and not at all without a cancel or for one that has not left", async () => {
+    const ends = (job, options) => play(Operation.run(job, { timeout: "1 second", ...options })).then(({ end }) => end)
+    const gate = (request) => Effect.delay(request, "2 seconds")
+    expect(await ends(scripted(late(9)).cancelable)).toBe(6)
+    expect(await ends(scripted(late(3)).job)).toBe(1)
+    expect(await ends(scripted().cancelable, { gate })).toBe(1)
+  })
+
+  it("cancels although the store stalls", async () => {
+    const { cancelable, seen } = scripted({ statuses: ["running"] })
+    const store = { load: Effect.succeedNone, save: ({ attempts }) => (attempts > 1 ? Effect.never : Effect.void) }
+    const run = await logged(
+      Operation.run(cancelable, { timeout: "10 seconds", store: { ...store, clear: Effect.void } })
+    )
+    expect([run.end, seen.canceled]).toEqual([15, ["job-7"]])
+  })
+})
+
+describe("errors of the steps", () => {
+  it.each([
+    ["an Effect", Effect.fail(404)],
+    ["a probe", Probe.fromEffect(Effect.fail(404))]
+  ])("end the run if isFatal picks them from %s", async (_, step) => {
+    const job = { ...scripted().job, probe: () => step }
+    const fatal = errorOf(await play(Operation.run({ ...job, isFatal: (code) => code === 404 })))
+    expect(fatal).toMatchObject({ _tag: "Fatal", cause: 404, attempts: 2 })
+    expect(errorOf(await play(Operation.run({ ...job, isFatal: () => false })))._tag).toBe("TimedOut")
+  })
+
+  it("can be classified as safe to repeat, with a floor", async () => {
+    const codes = [429, 429]
+    const submit = Effect.suspend(() => (codes.length > 0 ? Effect.fail(codes.pop()) : Effect.succeed("job-7")))
+    const classify = (code) =>
+      code === 429 ? { meaning: "retryable", message: "429", retryAfter: 9000, safeToRepeat: true } : undefined
+    expect((await play(Operation.run({ ...scripted().job, submit, classify }))).attempts).toEqual([0, 9, 18, 18, 23])
+  })
+})
+
+describe("stream", () => {
+  const follow = async (job, options, take = Infinity) => {
+    const seen = []
+    const progress = Stream.take(Operation.stream(job, options), Math.min(take, 99))
+    return { ...(await play(Stream.runForEach(progress, (step) => Effect.sync(() => seen.push(step))))), seen }
+  }
+  const status = (status) => ({ _tag: "Status", status })
+
+  it("gives each status, and then the result", async () => {
+    expect(await follow(scripted({ statuses: ["queued", lost, "done"], result: ["report"] }).job)).toMatchObject({
+      seen: [status("queued"), status("done"), { _tag: "Result", result: "report" }],
+      attempts: [0, 0, 5, 6, 6]
+    })
+  })
+
+  it("fails as a run does, and stalls on statuses alone", async () => {
+    const run = await follow(scripted({ statuses: ["running"] }).job, { stall: "7 seconds", delay: "1 minute" })
+    expect(errorOf(run)).toMatchObject({ _tag: "TimedOut", stalled: true, handle: "job-7" })
+    expect([run.seen.length, run.end]).toEqual([3, 70])
+  })
+
+  it("cancels the job when its consumer leaves", async () => {
+    const { cancelable, seen } = scripted({ statuses: ["running"] })
+    await follow(cancelable, {}, 1)
+    expect(seen.canceled).toEqual(["job-7"])
   })
 })
 

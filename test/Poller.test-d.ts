@@ -4,6 +4,8 @@ import {
   type Event,
   Fatal,
   Feed,
+  isFatal,
+  isPollError,
   type PollError,
   Poller,
   Probe,
@@ -14,6 +16,8 @@ import {
 import { scriptedProbe } from "effect-poller/testing"
 import { expectTypeOf } from "vitest"
 
+type SuccessOf<T> = T extends Effect.Effect<infer A, unknown, unknown> ? A : never
+type ErrorOf<T> = T extends Effect.Effect<unknown, infer E, unknown> ? E : never
 type Done = { state: "done"; url: string }
 type Job = { state: "queued" } | Done
 class DbError extends Data.TaggedError("DbError")<{ readonly code: number }> {}
@@ -30,9 +34,9 @@ expectTypeOf(probe).toEqualTypeOf<Probe.PipeableProbe<Job, DbError, Db>>()
 const narrowed = Poller.until(probe, (job) => job.state === "done")
 expectTypeOf(narrowed).toEqualTypeOf<Effect.Effect<Done, PollError<DbError, Job>, Db>>()
 const counted = Poller.run(probe, (job): job is Done => job.state === "done")
-expectTypeOf<Effect.Effect.Success<typeof counted>>().toEqualTypeOf<Poller.Done<Done>>()
+expectTypeOf<SuccessOf<typeof counted>>().toEqualTypeOf<Poller.Done<Done>>()
 const plain = Poller.until(probe, (job) => job.state.length > 4)
-expectTypeOf<Effect.Effect.Success<typeof plain>>().toEqualTypeOf<Job>()
+expectTypeOf<SuccessOf<typeof plain>>().toEqualTypeOf<Job>()
 
 // Each option adds its own requirement, and its callbacks know the probe's types.
 const full = Poller.until(probe, (job) => job.state === "done", {
@@ -57,8 +61,8 @@ const fallback = Effect.catchTag(narrowed, "TimedOut", (error) => {
   expectTypeOf(error.lastFailure).toEqualTypeOf<Option.Option<Retryable<DbError | Cause.TimeoutException>>>()
   return Effect.succeed(null)
 })
-expectTypeOf<Effect.Effect.Success<typeof fallback>>().toEqualTypeOf<Done | null>()
-expectTypeOf<Effect.Effect.Error<typeof fallback>["_tag"]>().toEqualTypeOf<"Rejected" | "Exhausted" | "Fatal">()
+expectTypeOf<SuccessOf<typeof fallback>>().toEqualTypeOf<Done | null>()
+expectTypeOf<ErrorOf<typeof fallback>["_tag"]>().toEqualTypeOf<"Rejected" | "Exhausted" | "Fatal">()
 
 // A probe that classifies its own failures gives their causes as its error.
 declare const classified: Effect.Effect<number, Retryable<"busy"> | Fatal<"gone">>
@@ -93,3 +97,76 @@ Poller.until(probe, () => true, { pace: Schedule.byValue((count: number) => coun
 Poller.until(probe, () => true, { timeout: "10m" })
 // @ts-expect-error: a watch has no condition to hold
 Poller.watch(probe, { hold: "5 seconds" })
+
+// An Effect pipes into a poll, and the callbacks know its types.
+const piped = getJob.pipe(
+  Poller.until((job) => job.state === "done", {
+    pace: "2 seconds",
+    stall: { after: "1 minute", by: (job) => job.state },
+    onEvent: (event) => {
+      expectTypeOf(event).toEqualTypeOf<Event.Event<Job, DbError>>()
+      return Effect.asVoid(Log)
+    }
+  })
+)
+expectTypeOf(piped).toEqualTypeOf<Effect.Effect<Done, PollError<DbError, Job>, Db | Log>>()
+expectTypeOf(Poller.until(getJob, (job) => job.state === "done")).toEqualTypeOf<typeof narrowed>()
+expectTypeOf(mixed.pipe(Poller.until(Boolean))).toEqualTypeOf<Effect.Effect<number, PollError<DbError, number>>>()
+
+// So does a probe, and a condition that was written apart.
+const hasEnded = (state: Job["state"]): boolean => state === "done"
+expectTypeOf(
+  probe.pipe(
+    Probe.map((job) => job.state),
+    Poller.until(hasEnded)
+  )
+).toEqualTypeOf<Effect.Effect<Job["state"], PollError<DbError, Job["state"]>, Db>>()
+expectTypeOf(getJob.pipe(Poller.stream((job) => job.state === "done"))).toEqualTypeOf<
+  Stream.Stream<Job, PollError<DbError, Job>, Db>
+>()
+expectTypeOf(getJob.pipe(Poller.watch({ pace: 1 }))).toEqualTypeOf<ReturnType<typeof watched>>()
+const watched = () => Poller.watch(probe)
+const judged = getJob.pipe(Poller.watch({ verdict: (job) => (job.state === "done" ? "done" : "continue") }))
+expectTypeOf(judged).toEqualTypeOf<
+  Stream.Stream<Event.Reading<Job> | Event.Failure<DbError>, PollError<DbError, Job>, Db>
+>()
+
+// A plain object is still a probe.
+const own: Probe.Probe<number> = { run: () => Effect.succeed({ value: 1 }) }
+expectTypeOf(Poller.until(own, Boolean)).toEqualTypeOf<Effect.Effect<number, PollError<never, number>>>()
+
+// A guard in `isFatal` says which errors come back, with no `undefined` to rule out.
+class NotFound extends Data.TaggedError("NotFound")<{ readonly id: number }> {}
+declare const findJob: Effect.Effect<Job, DbError | NotFound>
+const found = findJob.pipe(
+  Probe.fromEffect({ isFatal: (error) => error._tag === "NotFound" }),
+  Poller.until((job) => job.state === "done"),
+  Poller.unwrapFatal
+)
+expectTypeOf<ErrorOf<typeof found>["_tag"]>().toEqualTypeOf<
+  "NotFound" | "TimedOut" | "Rejected" | "Exhausted" | "Fatal"
+>()
+Effect.catchTag(found, "NotFound", (error) => Effect.succeed(expectTypeOf(error.id).toBeNumber()))
+expectTypeOf(Probe.fromEffect(findJob, { isFatal: (error) => error._tag === "NotFound" })).toEqualTypeOf<
+  Probe.PipeableProbe<Job, DbError | NotFound, never, NotFound>
+>()
+
+// A guard in `failWhen` moves its readings from the result to `Rejected`.
+type Failed = { state: "failed"; why: string }
+declare const getBuild: Effect.Effect<Job | Failed>
+const ended = getBuild.pipe(
+  Poller.until((build) => build.state !== "queued", { failWhen: (build) => build.state === "failed" })
+)
+expectTypeOf(ended).toEqualTypeOf<Effect.Effect<Done, PollError<never, Job | Failed, never, Failed>>>()
+
+// Somebody else's error is not ours, whatever its tag.
+class Impostor extends Data.TaggedError("Fatal")<{ readonly cause: string }> {}
+declare const impostor: Effect.Effect<number, Impostor>
+expectTypeOf(Probe.fromEffect(impostor)).toEqualTypeOf<Probe.PipeableProbe<number, Impostor>>()
+
+// Guards narrow a union, and an unknown value.
+declare const caught: PollError<DbError, Job> | Impostor
+if (isFatal(caught)) expectTypeOf(caught).toEqualTypeOf<Fatal<DbError, Job>>()
+else if (!isPollError(caught)) expectTypeOf(caught).toEqualTypeOf<Impostor>()
+declare const anything: unknown
+if (isPollError(anything)) expectTypeOf(anything.attempts).toBeNumber()

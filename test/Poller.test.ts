@@ -1,4 +1,4 @@
-import { Cause, Chunk, Duration, Effect, Exit, Fiber, Option, Stream, Supervisor, TestClock } from "effect"
+import { Cause, Chunk, Duration, Effect, Exit, Fiber, Option, pipe, Stream, Supervisor, TestClock } from "effect"
 import { describe, expect, it } from "vitest"
 import { exitOf } from "#effect/runtime"
 import { fromSteps } from "#effect/steps"
@@ -83,6 +83,9 @@ describe("timelines", () => {
     ["the pause counts from the end of an attempt", [after(2, false), after(1, false), true], {}, [0, 7, 13], 13, "done"],
     ["backoff doubles up to a minute", [busy], { timeout: "250 seconds" }, [0, 1, 3, 7, 15, 31, 63, 123, 183, 243], 250, "timeout"],
     ["a failure does not reset the pace", [false, false, busy, false, true], { pace: Schedule.linear("10 seconds") }, [0, 10, 30, 31, 61], 61, "done"],
+    ["a duration is a pace", [false, false, true], { pace: "2 seconds" }, [0, 2, 4], 4, "done"],
+    ["a floor that makes no sense is ignored", [busyFor(Number.NaN), busyFor(-5), true], {}, [0, 1, 3], 3, "done"],
+    ["an interim reading has its own pause", readings([{ value: 1, interim: "2 seconds" }, { value: true }]), {}, [0, 2], 2, "done"],
     ["a first delay", [false, true], { delay: "7 seconds" }, [7, 12], 12, "done"],
     ["a first delay past the deadline", [true], { delay: "1 hour" }, [], 600, "timeout"],
     ["a timeout of zero", [true], { timeout: 0 }, [], 0, "timeout"],
@@ -204,7 +207,7 @@ describe("results and errors", () => {
   })
 
   it.each([
-    ...["timeout", "attemptTimeout", "delay", "hold"].flatMap((name) =>
+    ...["timeout", "attemptTimeout", "delay", "hold", "pace", "stall"].flatMap((name) =>
       [-1, Number.NaN, "-5 seconds", "10m", -1n, [0, -1]].map((value) => [name, value])
     ),
     ["maxAttempts", 0],
@@ -224,6 +227,67 @@ describe("results and errors", () => {
   })
 })
 
+describe("pipes", () => {
+  const counter = () => {
+    let count = 0
+    return Effect.sync(() => ++count)
+  }
+
+  // biome-ignore format: a table
+  it.each([
+    ["an Effect, last", () => counter().pipe(Poller.until((n) => n === 3, { pace: "2 seconds" })), 3],
+    ["an Effect, first", () => Poller.until(counter(), (n) => n === 3, { pace: 2000 }), 3],
+    ["a probe", () => Probe.fromEffect(counter()).pipe(Probe.map(String), Poller.until((n) => n === "3", { pace: 2000 })), "3"],
+    ["a plain object", () => pipe({ run: ({ number }) => Effect.succeed({ value: number }) }, Probe.mapEffect((n) => Effect.succeed(-n)), Poller.run((n) => n === -3, { pace: 2000 })), { value: -3, attempts: 3 }],
+    ["a watch", () => counter().pipe(Poller.watch({ pace: 2000, timeout: 5000 }), Stream.runCount), 3]
+  ])("%s", async (_, make, value) => {
+    expect(await play(make())).toMatchObject({ attempts: [0, 2, 4], value })
+  })
+
+  it("does nothing until it is run", () => {
+    const touched = []
+    const note = (name) => () => touched.push(name)
+    const store = { load: Effect.sync(note("load")), save: note("save"), clear: Effect.void }
+    const options = { store, gate: note("gate"), onEvent: note("listener"), wake: Stream.sync(note("wake")) }
+    for (const make of [Poller.until, Poller.run, Poller.stream])
+      make({ run: note("probe") }, note("condition"), options)
+    Poller.watch({ run: note("probe") }, options)
+    expect(touched).toEqual([])
+  })
+
+  it("refuses what is no probe", () => {
+    expect(() => Poller.until(async () => true, Boolean)).toThrow(
+      "the probe must be an Effect, or an object with a run"
+    )
+  })
+})
+
+describe("stream", () => {
+  const follow = async (steps, options, each = Effect.void) => {
+    const values = []
+    const progress = Poller.stream(scriptedProbe(steps), (state) => state === "done", options)
+    const run = await play(Stream.runForEach(progress, (value) => Effect.map(each, () => values.push(value))))
+    return { ...run, values }
+  }
+
+  // biome-ignore format: a table
+  it.each([
+    ["ends after the value that is done", [1, busy, 2, "done"], {}, { values: [1, 2, "done"], attempts: [0, 5, 6, 11], end: 11, outcome: "done" }],
+    ["fails at the deadline, after a last call", [1], { timeout: "1 minute", pace: "40 seconds" }, { values: [1, 1, 1], attempts: [0, 40, 55], error: { _tag: "TimedOut" } }],
+    ["gives the value that is rejected", [1, "failed"], { failWhen: (state) => state === "failed" }, { values: [1, "failed"], error: { _tag: "Rejected" }, end: 5 }],
+    ["gives up on a floor past the deadline", [1, busyFor("1 hour")], {}, { values: [1], end: 5, outcome: "timeout" }],
+    ["holds", ["done"], { hold: "7 seconds" }, { values: ["done", "done", "done"], end: 10, outcome: "done" }]
+  ])("%s", async (_, steps, options, expected) => {
+    expect(await follow(steps, options)).toMatchObject(expected)
+  })
+
+  it("succeeds if the value was done in time, however slow the consumer", async () => {
+    const slow = Effect.sleep("1 hour")
+    expect(await follow(["done"], {}, slow)).toMatchObject({ values: ["done"], end: 3600, outcome: "done" })
+    expect(await follow([1, "done"], {}, slow)).toMatchObject({ values: [1], end: 3600, outcome: "timeout" })
+  })
+})
+
 describe("watch", () => {
   const seen = (steps, options) =>
     Poller.watch(Array.isArray(steps) ? scriptedProbe(steps) : steps, options).pipe(
@@ -239,6 +303,8 @@ describe("watch", () => {
     ["cuts an attempt at the deadline", [1, Effect.never], { timeout: "10 seconds" }, { value: [1], end: 10, outcome: "done" }],
     ["times out if it never got a reading", [busy], { timeout: "2 seconds" }, { error: { _tag: "TimedOut", message: "Timed out after 2s and 2 attempts; last failure: busy" }, outcome: "timeout" }],
     ["ends on a fatal failure", [1, new Fatal({ message: "gone" })], {}, { error: { _tag: "Fatal" }, end: 5, outcome: "fatal" }],
+    ["ends on a verdict of done", [1, 2, 3], { verdict: (n) => (n === 2 ? "done" : "continue") }, { value: [1, 2], end: 5, outcome: "done" }],
+    ["fails on a verdict of rejected", [1], { verdict: () => "rejected" }, { error: { _tag: "Rejected" }, outcome: "rejected" }],
     ["runs out of attempts", [1], { maxAttempts: 2 }, { error: { _tag: "Exhausted" }, attempts: [0, 5], outcome: "exhausted" }],
     ["dies on a bad duration", [1], { timeout: -1 }, { defect: { name: "RangeError" }, attempts: [] }]
   ])("%s", async (_, steps, options, expected) => {

@@ -104,3 +104,14 @@ it("tells the probe how long is left until the deadline", async () => {
   )
   expect(error.lastReading.value).toBe(595_000)
 })
+
+// biome-ignore format: a table
+it.each([
+  ["a value as a failure with a floor", Effect.succeed(1), { meaning: "retryable", retryAfter: 9000 }, { attempts: [0, 9], error: { lastFailure: { value: { message: "said" } } } }],
+  ["a value as a reading with a floor", Effect.succeed(1), { meaning: "reading", retryAfter: 9000 }, { attempts: [0, 9], error: { lastReading: { value: 1 } } }],
+  ["an error as fatal", Effect.fail(401), { meaning: "fatal" }, { attempts: [0], error: { _tag: "Fatal", cause: 401 } }],
+  ["no error that it does not know", Effect.fail(7), undefined, { attempts: [0, 1], error: { cause: 7 } }]
+])("lets classify read %s", async (_, effect, said, expected) => {
+  const classify = async () => said && { message: "said", ...said }
+  expect(await wait(effect.pipe(Probe.fromEffect({ classify })), { maxAttempts: 2 })).toMatchObject(expected)
+})

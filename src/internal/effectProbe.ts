@@ -56,7 +56,9 @@ export const readEffect = <A, R>(
               ? Effect.succeed({ value, retryAfter: said?.retryAfter })
               : Effect.fail(failureOf(undefined, false, said))
           ),
-    onFailure: (error) => {
+    onFailure: (traced) => {
+      // Under a span Effect 3 wraps an error in a Proxy, which breaks `===` and private fields.
+      const error = Cause.originalError(traced)
       if (isRetryable(error)) return Effect.fail(error)
       if (isFatal(error))
         return Effect.fail(new Fatal({ message: error.message, cause: error.cause, safeToRepeat: error.safeToRepeat }))

@@ -52,7 +52,9 @@ const full = Poller.until(probe, (job) => job.state === "done", {
     return Effect.asVoid(Log)
   }
 })
-expectTypeOf(full).toEqualTypeOf<Effect.Effect<Done, PollError<DbError, Job>, Db | Pace | Bus | Log>>()
+expectTypeOf(full).toEqualTypeOf<
+  Effect.Effect<Done, PollError<DbError, Job, DbError, { state: "queued" }>, Db | Pace | Bus | Log>
+>()
 
 // A fallback takes one tag out of the error.
 const fallback = Effect.catchTag(narrowed, "TimedOut", (error) => {

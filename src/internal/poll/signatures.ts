@@ -1,7 +1,7 @@
 /** The types of `Poller`'s functions, which take their probe first or last. */
 import type * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
-import type * as Types from "effect/Types"
+import type { NoInfer } from "effect/Types"
 import type { Verdict } from "../condition.js"
 import type { Exhausted, Fatal, PollError, Stats, TimedOut } from "../errors.js"
 import type { Failure, Reading } from "../events.js"
@@ -26,7 +26,10 @@ export interface Judged<A> {
 export type Source<A, E, R, F = E, X = never> = Probe<A, E, R, F> | Effect.Effect<A, X, R>
 
 /** `CauseOf`, from which nothing is inferred: `X` must stay `never` for a probe, whatever result the caller expects. */
-export type Own<X> = CauseOf<Types.NoInfer<X>>
+export type Own<X> = CauseOf<NoInfer<X>>
+
+/** No value has this type. Inside `pipe` it lets the compiler give a condition and the options the probe's types. */
+type Piped<A, E> = Source<A, E, never, never, E> & { readonly piped: never }
 
 interface Results<A, B, E, R> {
   readonly until: Effect.Effect<B, E, R>
@@ -38,7 +41,7 @@ interface Results<A, B, E, R> {
 type Result<Name extends keyof Results<never, never, never, never>, A, B, E, F, X, Bad, R> = Results<
   A,
   [Bad] extends [never] ? B : Exclude<B, Bad>,
-  PollError<E | Own<X>, A, Types.NoInfer<F> | Own<X>, [Bad] extends [never] ? A : Bad>,
+  PollError<E | Own<X>, A, NoInfer<F> | Own<X>, [Bad] extends [never] ? A : Bad>,
   R
 >[Name]
 
@@ -46,10 +49,10 @@ type Result<Name extends keyof Results<never, never, never, never>, A, B, E, F, 
 export interface Until<Name extends keyof Results<never, never, never, never>> {
   <A, B extends A = A, Any = unknown, R1 = never, R2 = never, R3 = never, R4 = never, Bad extends A = never>(
     isDone: ((value: A) => value is B) | ((value: A) => boolean),
-    options?: UntilOptions<NoInfer<A>, NoInfer<CauseOf<Any>>, R1, R2, R3, R4, Bad>
-  ): <E extends Any = never, R = never, F = E, X extends Any = never>(
-    probe: Source<A, E, R, F, X>
-  ) => Result<Name, A, B, E, F, X, Types.NoInfer<Bad>, R | R1 | R2 | R3 | R4>
+    options?: UntilOptions<NoInfer<A>, Own<Any>, R1, R2, R3, R4, Bad>
+  ): <V extends A, E extends Any = never, R = never, F = E, X extends Any = never>(
+    probe: Source<V, E, R, F, X> | Piped<A, Any>
+  ) => Result<Name, V, [A] extends [B] ? V : B, E, F, X, NoInfer<Bad>, R | R1 | R2 | R3 | R4>
   <
     A,
     B extends A,
@@ -66,12 +69,12 @@ export interface Until<Name extends keyof Results<never, never, never, never>> {
     probe: Source<A, E, R, F, X>,
     isDone: (value: A) => value is B,
     options?: UntilOptions<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4, Bad>
-  ): Result<Name, A, B, E, F, X, Types.NoInfer<Bad>, R | R1 | R2 | R3 | R4>
+  ): Result<Name, A, B, E, F, X, NoInfer<Bad>, R | R1 | R2 | R3 | R4>
   <A, E = never, R = never, R1 = never, R2 = never, R3 = never, R4 = never, F = E, X = never, Bad extends A = never>(
     probe: Source<A, E, R, F, X>,
     isDone: (value: A) => boolean,
     options?: UntilOptions<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4, Bad>
-  ): Result<Name, A, A, E, F, X, Types.NoInfer<Bad>, R | R1 | R2 | R3 | R4>
+  ): Result<Name, A, A, E, F, X, NoInfer<Bad>, R | R1 | R2 | R3 | R4>
 }
 
 /** What a watch gives for each attempt. */
@@ -82,21 +85,21 @@ export interface Watch {
   <A, E = never, R = never, R1 = never, R2 = never, R3 = never, R4 = never, F = E, X = never>(
     probe: Source<A, E, R, F, X>,
     options: Options<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4> & Judged<NoInfer<A>>
-  ): Stream.Stream<Seen<A, E | Own<X>>, PollError<E | Own<X>, A, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
+  ): Stream.Stream<Seen<A, E | Own<X>>, PollError<E | Own<X>, A, NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
   <A, Any = unknown, R1 = never, R2 = never, R3 = never, R4 = never>(
-    options: Options<A, NoInfer<CauseOf<Any>>, R1, R2, R3, R4> & Judged<A>
+    options: Options<A, Own<Any>, R1, R2, R3, R4> & Judged<A>
   ): <B extends A, E extends Any = never, R = never, F = E, X extends Any = never>(
-    probe: Source<B, E, R, F, X>
-  ) => Stream.Stream<Seen<B, E | Own<X>>, PollError<E | Own<X>, B, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
+    probe: Source<B, E, R, F, X> | Piped<A, Any>
+  ) => Stream.Stream<Seen<B, E | Own<X>>, PollError<E | Own<X>, B, NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
   <A, Any = unknown, R1 = never, R2 = never, R3 = never, R4 = never>(
-    options?: Options<A, NoInfer<CauseOf<Any>>, R1, R2, R3, R4> & { readonly run?: never; readonly pipe?: never }
+    options?: Options<A, Own<Any>, R1, R2, R3, R4> & { readonly run?: never; readonly pipe?: never }
   ): <B extends A, E extends Any = never, R = never, F = E, X extends Any = never>(
-    probe: Source<B, E, R, F, X>
-  ) => Stream.Stream<Seen<B, E | Own<X>>, WatchError<E | Own<X>, B, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
+    probe: Source<B, E, R, F, X> | Piped<A, Any>
+  ) => Stream.Stream<Seen<B, E | Own<X>>, WatchError<E | Own<X>, B, NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
   <A, E = never, R = never, R1 = never, R2 = never, R3 = never, R4 = never, F = E, X = never>(
     probe: Source<A, E, R, F, X>,
     options?: Options<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4>
-  ): Stream.Stream<Seen<A, E | Own<X>>, WatchError<E | Own<X>, A, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
+  ): Stream.Stream<Seen<A, E | Own<X>>, WatchError<E | Own<X>, A, NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
 }
 
 /** A poll's errors, with the cause of a `Fatal` in its place. A `Fatal` that has no cause, as from a store, stays. */

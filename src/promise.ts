@@ -1,21 +1,25 @@
 /** The same loop for code that does not use Effect: plain functions, plain options and an `AbortSignal`. */
 import * as Duration from "effect/Duration"
-import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import { identity } from "effect/Function"
 import * as Option from "effect/Option"
-import * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
-import type * as Types from "effect/Types"
-import { call, run } from "./internal/promise/crossings.js"
-import * as Operation from "./Operation.js"
+import * as Stream from "#effect/Stream"
+import { iterate, run } from "./internal/promise/crossings.js"
+import { isReady, type Source, toProbe } from "./internal/promise/plainProbe.js"
+import type { Time } from "./internal/promise/plainTime.js"
+import type { Stage } from "./Operation.js"
 import type { PollError } from "./PollError.js"
 import * as Poller from "./Poller.js"
-import { type Attempt, type Options, type Read, type Time, toOptions, toProbe } from "./promise/plainOptions.js"
+import { type Options, toOptions } from "./promise/plainOptions.js"
 
-export { Exhausted, Fatal, type PollError, Rejected, Retryable, TimedOut } from "./PollError.js"
-export { type Answer, type HttpRequest, httpJob } from "./promise/plainHttp.js"
-export type { Attempt, Options, Read, Time }
+export { classify } from "./internal/http/classify/otherClients.js"
+export type { Attempt, Probe, Read } from "./internal/promise/plainProbe.js"
+export type { Store } from "./internal/promise/plainStore.js"
+export { Exhausted, Fatal, isPollError, type PollError, Rejected, Retryable, TimedOut } from "./PollError.js"
+export { type BatchOptions, batched } from "./promise/plainBatch.js"
+export { type LimitOptions, type Limits, limits } from "./promise/plainGate.js"
+export { type Answer, type HttpOptions, type HttpRequest, http, httpJob } from "./promise/plainHttp.js"
+export { type Job, job } from "./promise/plainJob.js"
+export type { Options, Source, Time }
 
 /** How to poll until a condition holds. */
 export interface UntilOptions<A = unknown> extends Options<A> {
@@ -25,35 +29,55 @@ export interface UntilOptions<A = unknown> extends Options<A> {
   readonly hold?: Time | undefined
 }
 
+const toUntilOptions = <A>(options: UntilOptions<A>): Poller.UntilOptions<A> => ({
+  ...toOptions(options, identity<A>),
+  failWhen: options.failWhen,
+  hold: options.hold
+})
+
 /**
  * Polls until `isDone` holds for a reading, or without one until a reading is truthy, and resolves with that reading.
  * Rejects with `TimedOut`, `Rejected`, `Exhausted` or `Fatal`, or with the signal's reason.
  *
+ * A `Response` is truthy whatever its status, so poll `http(url)` in place of `() => fetch(url)`, or pass `classify`.
+ *
  * @example
- * await until(async ({ signal }) => (await fetch("http://localhost:3000/health", { signal })).ok, { interval: 250 })
+ * await until(http("http://localhost:3000/health"), { interval: 250 })
  */
 export function until<A, B extends A>(
-  read: Read<A>,
+  read: Source<A>,
   isDone: (value: A) => value is B,
   options?: UntilOptions<NoInfer<A>>
 ): Promise<B>
-export function until<A>(read: Read<A>, isDone: (value: A) => boolean, options?: UntilOptions<NoInfer<A>>): Promise<A>
+export function until<A>(read: Source<A>, isDone: (value: A) => boolean, options?: UntilOptions<NoInfer<A>>): Promise<A>
 export function until<A>(
-  read: Read<A>,
+  read: Source<A>,
   options?: UntilOptions<NoInfer<A>>
 ): Promise<Exclude<A, false | 0 | 0n | "" | null | undefined>>
 export function until<A>(
-  read: Read<A>,
+  read: Source<A>,
   second?: ((value: A) => boolean) | UntilOptions<A>,
   third?: UntilOptions<A>
 ): Promise<A> {
-  const [isDone, options = {}] = typeof second === "function" ? [second, third] : [Boolean, second ?? third]
-  const { failWhen, hold, signal } = options
-  return run(
-    () => Poller.until(toProbe(read, options), isDone, { ...toOptions(options, identity<A>), failWhen, hold }),
-    signal
-  )
+  const [isDone, options = {}] = typeof second === "function" ? [second, third] : [isReady, second ?? third]
+  return run(() => Poller.until(toProbe(read, options), isDone, toUntilOptions(options)), options.signal)
 }
+
+/**
+ * A wait's progress: each reading, up to the one that is done. It throws as `until` rejects.
+ *
+ * @example
+ * for await (const percent of stream(() => 100, (percent) => percent === 100)) console.log(`${percent}%`)
+ */
+export const stream = <A>(
+  read: Source<A>,
+  isDone: (value: A) => boolean,
+  options: UntilOptions<NoInfer<A>> = {}
+): AsyncGenerator<A, void, undefined> =>
+  iterate(() => {
+    if (typeof isDone !== "function") throw new TypeError("stream needs a condition: for every reading, use watch")
+    return Poller.stream(toProbe(read, options), isDone, toUntilOptions(options))
+  }, options.signal)
 
 /**
  * Every reading until the deadline, which is the normal end. It polls only while the loop waits for the next reading,
@@ -62,71 +86,10 @@ export function until<A>(
  * @example
  * for await (const { heapUsed } of watch(() => process.memoryUsage(), { timeout: Infinity })) console.log(heapUsed)
  */
-export async function* watch<A>(read: Read<A>, options: Options<NoInfer<A>> = {}): AsyncGenerator<A, void, undefined> {
-  const seen = Poller.watch(toProbe(read, options), toOptions(options, identity<A>))
-  const scope = Effect.runSync(Scope.make())
-  try {
-    const pull = await run(() => Scope.extend(Stream.toPull(seen), scope), options.signal)
-    const next = Effect.catchAll(pull, Option.match({ onNone: () => Effect.succeed(undefined), onSome: Effect.fail }))
-    while (true) {
-      const events = await run(() => next, options.signal)
-      if (events === undefined) return
-      for (const event of events) if (event._tag === "Reading") yield event.value
-    }
-  } finally {
-    await run(() => Scope.close(scope, Exit.void))
-  }
-}
-
-/** A job whose submit gives a handle `H`, whose status is `A`, and whose result is `B`. */
-export interface Job<H, A, B = A, Done extends A = A> {
-  /** Starts the job. `key` is random, and stays the same if the submit is repeated. */
-  readonly submit: (attempt: Attempt & { readonly key: string }) => H | PromiseLike<H>
-  /** Repeating the submit cannot start a second job. Without this, a submit that throws is `Fatal`. */
-  readonly idempotent?: boolean | undefined
-  readonly probe: (handle: H, attempt: Attempt) => A | PromiseLike<A>
-  /** A type guard narrows the status that `result` gets. */
-  readonly until: ((status: A) => status is Done) | ((status: A) => boolean)
-  /** A status that says the job failed. It is judged first. */
-  readonly failWhen?: ((status: A) => boolean) | undefined
-  /** Fetches the result, with retries. Without it, the result is the last status. */
-  readonly result?: ((status: NoInfer<Done>, handle: H, attempt: Attempt) => B | PromiseLike<B>) | undefined
-  /** Stops the remote job after a timeout or an abort. It gets 5 seconds, and its failure is only logged. */
-  readonly cancel?: ((handle: H, attempt: Pick<Attempt, "signal">) => unknown) | undefined
-}
-
-/**
- * Submits a job once, polls until it ends and resolves with its result, all under one deadline.
- *
- * @example
- * const report = await job({
- *   submit: async () => "job-7",
- *   probe: async (id) => ({ id, state: "done" }),
- *   until: (status) => status.state === "done",
- *   result: async (status) => `the report of ${status.id}`
- * })
- */
-export const job = <H, A, Done extends A = A, B = Done>(
-  steps: Job<H, A, B, Done>,
-  options: Options<NoInfer<A>> = {}
-): Promise<Types.NoInfer<B>> =>
-  run(() => {
-    const { submit, idempotent, probe, failWhen, result, cancel } = steps
-    if (![submit, probe, steps.until].every((step) => typeof step === "function")) {
-      throw new TypeError("a job needs the functions submit, probe and until")
-    }
-    return Operation.run<H, A, Done, B, unknown, unknown, unknown>(
-      {
-        submit: (key) => toProbe((attempt) => submit({ ...attempt, key }), options),
-        idempotent,
-        probe: (handle) => toProbe((attempt) => probe(handle, attempt), options),
-        until: steps.until,
-        failWhen,
-        result: result && ((status, handle) => toProbe((attempt) => result(status, handle, attempt), options)),
-        cancel: cancel && ((handle) => call((signal) => cancel(handle, { signal })))
-      },
-      toOptions(options, identity<A>)
-    )
+export const watch = <A>(read: Source<A>, options: Options<NoInfer<A>> = {}): AsyncGenerator<A, void, undefined> =>
+  iterate(() => {
+    const seen = Poller.watch(toProbe(read, options), toOptions(options, identity<A>))
+    return Stream.mapConcat(seen, (event) => (event._tag === "Reading" ? [event.value] : []))
   }, options.signal)
 
 /** What a failed poll saw, as plain values. */
@@ -139,6 +102,10 @@ export interface Details<A = unknown> {
   readonly lastReading: A | undefined
   /** The last error that could be retried, as the probe threw it, if any. */
   readonly lastFailure: unknown
+  /** How far a job's submit had come. `sent` means that the other side may have taken it, or may not. */
+  readonly stage?: Stage | undefined
+  /** The handle of a job that was accepted, to cancel it or to `resume` it. */
+  readonly handle?: unknown
 }
 
 /**
@@ -147,13 +114,14 @@ export interface Details<A = unknown> {
  * @example
  * await until(() => false, { timeout: 100 }).catch((error) => console.log(details(error).elapsed))
  */
-export const details = <E, A>(error: PollError<E, A>): Details<A> => {
+export const details = <E, A>(error: PollError<E, A> & Pick<Details, "stage" | "handle">): Details<A> => {
   const failure = Option.getOrUndefined(error.lastFailure)
   return {
     attempts: error.attempts,
     retries: error.retries,
     elapsed: Duration.toMillis(error.elapsed),
     lastReading: Option.getOrUndefined(error.lastReading),
-    lastFailure: failure?.cause ?? failure
+    lastFailure: failure?.cause ?? failure,
+    ...(error.stage && { stage: error.stage, handle: error.handle })
   }
 }

@@ -1,5 +1,20 @@
-import { details, httpJob, job, TimedOut, until, watch } from "effect-poller/promise"
+import {
+  type Answer,
+  batched,
+  classify,
+  details,
+  http,
+  httpJob,
+  isPollError,
+  job,
+  limits,
+  stream,
+  TimedOut,
+  until,
+  watch
+} from "effect-poller/promise"
 import { expectTypeOf } from "vitest"
+import { z } from "zod"
 
 type Done = { state: "done"; url: string }
 type Build = { state: "running"; percent: number } | Done
@@ -43,3 +58,46 @@ if (error instanceof TimedOut) expectTypeOf(details(error).elapsed).toBeNumber()
 
 // @ts-expect-error: without `result`, a job gives its status, whatever the caller expects
 export const count: number = await job({ submit: () => 7, probe: (id) => getBuild(id), until: () => true })
+
+// An answer's JSON is unchecked without a schema, and typed by one.
+const gate = limits({ rate: { limit: 10, per: 1000 } })
+await until(http("/builds/7"), (answer) => answer.json.state === "done", { gate, pauseWhenHidden: true })
+const typed = http("/builds/7", z.object({ percent: z.number() }), { cookies: true })
+const stall = { after: "1 minute", by: (answer: Answer<{ percent: number }>) => answer.json.percent } as const
+expectTypeOf(until(typed, { stall, deadline: new Date() })).toEqualTypeOf<Promise<Answer<{ percent: number }>>>()
+// @ts-expect-error: the schema has no such field
+until(typed, ({ json }) => json.state === "done")
+
+// A ready-made probe stands wherever a function does, and a function may give one.
+const buildOf = batched(
+  async (ids: Array<number>) => new Map(ids.map((id): [number, Build] => [id, { state: "done", url: "" }])),
+  { gate, classify }
+)
+expectTypeOf(until(buildOf(7), (build) => build.state === "done")).toEqualTypeOf<Promise<Done>>()
+expectTypeOf(until(async () => buildOf(7))).toEqualTypeOf<Promise<Build>>()
+expectTypeOf(job({ submit: () => 7, probe: buildOf, until: (build) => build.state === "done" })).toEqualTypeOf<
+  Promise<Done>
+>()
+for await (const build of stream(buildOf(7), (build) => build.state === "done"))
+  expectTypeOf(build).toEqualTypeOf<Build>()
+// @ts-expect-error: an id is a number
+buildOf("7")
+
+until(find, {
+  stall: { after: 1000, by: (path) => path?.length },
+  wake: (wake) => {
+    addEventListener("focus", wake)
+    return () => removeEventListener("focus", wake)
+  },
+  store: {
+    load: () => localStorage.getItem("poll"),
+    save: (text) => localStorage.setItem("poll", text),
+    clear: () => localStorage.removeItem("poll")
+  }
+})
+// @ts-expect-error: a subscription gives the way to end it
+until(find, { wake: (wake) => addEventListener("focus", wake) })
+// @ts-expect-error: the handle is a number
+job({ submit: () => 7, probe: (id) => getBuild(id), until: () => true, resume: "7" })
+
+if (isPollError(error)) await httpJob("/jobs", { resume: details(error).handle })

@@ -2,38 +2,8 @@ import { getEventListeners } from "node:events"
 import * as Root from "effect-poller"
 import { details, Exhausted, Fatal, job, Rejected, Retryable, TimedOut, until, watch } from "effect-poller/promise"
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest"
-
-const steady = { backoff: { jitter: "none" } }
-const never = () => new Promise(() => {})
-
-/** A probe that gives its steps in order and repeats the last. It throws errors, and calls functions. */
-const script = (...steps) => {
-  const start = timers().now
-  const read = (attempt) => {
-    read.times.push(timers().now - start)
-    read.signal = attempt.signal
-    const step = steps[Math.min(read.times.length, steps.length) - 1]
-    if (step instanceof Error) throw step
-    return typeof step === "function" ? step(attempt) : Promise.resolve(step)
-  }
-  return Object.assign(read, { times: [] })
-}
-const timers = () => setTimeout.clock
-
-/** Runs the timers out, and gives the value or the error. Nothing may be left that could fire later. */
-const ending = async (promise) => {
-  const ended = promise.catch((error) => error).then((result) => [result, vi.getTimerCount()])
-  await vi.runAllTimersAsync()
-  const [result, left] = await ended
-  expect(left).toBe(0)
-  return result
-}
-
-const collect = async (readings) => {
-  const all = []
-  for await (const reading of readings) all.push(reading)
-  return all
-}
+import { collect, ending, never, script, steady } from "./promise/support.js"
+import { onEffect4 } from "./support/virtual.js"
 
 beforeEach(() => void vi.useFakeTimers())
 afterEach(() => void vi.useRealTimers())
@@ -152,7 +122,8 @@ describe("a rejection", () => {
     [{ interval: -1 }, /^interval must/],
     [{ interval: "5s" }, /^interval must/],
     [{ timeout: Number.NaN }, /^timeout must/],
-    [{ timeout: { milliseconds: 5 } }, /^timeout must/],
+    // To Effect 4, this object is a duration.
+    ...(onEffect4 ? [] : [[{ timeout: { milliseconds: 5 } }, /^timeout must/]]),
     [{ backoff: { base: -1 } }, /base must/],
     [{ maxAttempts: 0 }, /^maxAttempts must/]
   ])("names the bad option in %o before any attempt", async (options, message) => {

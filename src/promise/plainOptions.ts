@@ -1,27 +1,22 @@
-/** Plain options and functions, and what they are to the loop. */
-import * as Effect from "effect/Effect"
+/** Plain options, and what they are to the loop. */
+import { identity } from "effect/Function"
+import * as Effect from "#effect/Effect"
+import * as Stream from "#effect/Stream"
+import type { Gate } from "../Gate.js"
+import { defaults } from "../internal/defaults.js"
 import { call } from "../internal/promise/crossings.js"
+import type { Classifying } from "../internal/promise/plainProbe.js"
+import { type Store, toStore } from "../internal/promise/plainStore.js"
+import type { Time } from "../internal/promise/plainTime.js"
+import { fromSubscription } from "../internal/subscription.js"
 import { toMillis } from "../internal/time.js"
+import * as Page from "../Page.js"
 import type * as Poller from "../Poller.js"
-import * as Probe from "../Probe.js"
 import * as Schedule from "../Schedule.js"
-
-/** Milliseconds, or words such as `"5 seconds"`. */
-export type Time = number | `${number} ${"milli" | "second" | "minute" | "hour" | "day"}${"" | "s"}`
-
-/** What a probe is told about the attempt at hand. */
-export interface Attempt {
-  /** From 1. */
-  readonly number: number
-  /** Aborted when the attempt runs out of time, the deadline passes or the caller aborts. Hand it to `fetch`. */
-  readonly signal: AbortSignal
-}
-
-/** Makes one attempt. "Not ready" is a value; what it throws is retried, unless that is a `Fatal`. */
-export type Read<A> = (attempt: Attempt) => A | PromiseLike<A>
+import { type Limits, toGate } from "./plainGate.js"
 
 /** How to poll. `A` is what the probe reads. */
-export interface Options<A = unknown> {
+export interface Options<A = unknown> extends Classifying {
   /** The pause after a reading, or a function that picks it. Default: 5 seconds. */
   readonly interval?: Time | ((value: A) => Time) | undefined
   /** The pause after a failure doubles from `base` (1 second) to `max` (60 seconds), with `equal` jitter by default. */
@@ -32,8 +27,12 @@ export interface Options<A = unknown> {
         readonly jitter?: "equal" | "full" | "decorrelated" | "none" | undefined
       }
     | undefined
-  /** The hard deadline. Default: 10 minutes. `Infinity` for none. */
+  /** The hard deadline, counted from the start. Default: 10 minutes, unless there is a `deadline`. `Infinity` for none. */
   readonly timeout?: Time | undefined
+  /** The hard deadline as a point in time, which several polls can share. A number is epoch milliseconds. */
+  readonly deadline?: Date | number | undefined
+  /** Times out once the readings, or what `by` takes from them, have been the same for this long. */
+  readonly stall?: Time | { readonly after: Time; readonly by?: ((value: A) => unknown) | undefined } | undefined
   /** The limit on one attempt; passing it is retried. Default: 30 seconds. */
   readonly attemptTimeout?: Time | undefined
   /** The wait before the first attempt. Default: none. */
@@ -42,8 +41,17 @@ export interface Options<A = unknown> {
   readonly maxAttempts?: number | undefined
   /** The limit on retries in a row: 2 allows three failures. Default: none. */
   readonly maxRetries?: number | undefined
-  /** Picks the errors that end the poll at once, with `Fatal`. Default: none. */
-  readonly isFatal?: ((error: unknown) => boolean) | undefined
+  /** Limits shared with other polls, from `limits`. Every request passes them. */
+  readonly gate?: Limits | undefined
+  /**
+   * News that cuts the pause short: an async iterable, or a function that subscribes `wake` and gives the way to
+   * unsubscribe. If it fails, it is subscribed to again while polling goes on.
+   */
+  readonly wake?: AsyncIterable<unknown> | ((wake: () => void) => () => void) | undefined
+  /** In a browser, sends nothing while the page is hidden or offline, and polls at once on its return. */
+  readonly pauseWhenHidden?: boolean | undefined
+  /** Where the poll saves its place, and resumes from. */
+  readonly store?: Store | undefined
   /** Hears each reading. The poll waits for it, and rejects with what it throws. */
   readonly onReading?: ((value: A) => unknown) | undefined
   /** Hears each error that may be retried. The poll waits for it, and rejects with what it throws. */
@@ -58,32 +66,65 @@ const pause = (interval: Time): number => Math.max(1, toMillis("interval", inter
 const tell = <A>(listener: ((value: A) => unknown) | undefined, value: A): Effect.Effect<void> =>
   listener ? Effect.orDie(call(() => listener(value))) : Effect.void
 
+type News = Stream.Stream<unknown, unknown>
+
+const toNews = (wake: NonNullable<Options["wake"]>): News => {
+  if (typeof wake === "function") return fromSubscription((push) => wake(() => push(undefined)))
+  if (Symbol.asyncIterator in Object(wake)) return Stream.fromAsyncIterable(wake, identity)
+  throw new TypeError("wake must be an async iterable, or a function that subscribes to news")
+}
+
+/** An abort takes a few microtasks to reach the loop, and no request may leave the gate meanwhile. */
+const unlessAborted =
+  (signal: AbortSignal, gate: Gate = identity): Gate =>
+  (request, origin) =>
+    gate(
+      Effect.suspend(() => (signal.aborted ? Effect.interrupt : request)),
+      origin
+    )
+
+const gateAndWake = <A>(options: Options<A>): Pick<Poller.Options<A>, "gate" | "wake"> => {
+  const limits = toGate(options.gate)
+  const news = options.wake && toNews(options.wake)
+  const page = options.pauseWhenHidden ? Page.pauseWhenHidden(limits) : undefined
+  const gate = page?.gate ?? limits
+  return {
+    gate: options.signal ? unlessAborted(options.signal, gate) : gate,
+    // The caller's news is retried by itself, so that the page is heard meanwhile.
+    wake: news && page ? Stream.merge(Stream.retry(news, Schedule.backoff()), page.wake) : (news ?? page?.wake)
+  }
+}
+
 /** @internal `show` turns what the loop reads into what the caller's functions are given. */
 export const toOptions = <A, B>(options: Options<B>, show: (value: A) => B): Poller.Options<A> => {
-  const { interval = "5 seconds", timeout, attemptTimeout, delay, maxAttempts, maxRetries } = options
-  return {
-    pace:
-      typeof interval === "function"
-        ? Schedule.byValue((value: A) => pause(interval(show(value))))
-        : Schedule.spaced(pause(interval)),
-    backoff: Schedule.backoff(options.backoff),
+  const {
+    interval = defaults.interval,
     timeout,
+    deadline,
+    stall,
     attemptTimeout,
     delay,
     maxAttempts,
     maxRetries,
+    store
+  } = options
+  return {
+    pace:
+      typeof interval === "function" ? Schedule.byValue((value: A) => pause(interval(show(value)))) : pause(interval),
+    backoff: Schedule.backoff(options.backoff),
+    timeout,
+    deadline,
+    stall:
+      typeof stall === "object" ? { after: stall.after, by: stall.by && ((value) => stall.by?.(show(value))) } : stall,
+    attemptTimeout,
+    delay,
+    maxAttempts,
+    maxRetries,
+    ...gateAndWake(options),
+    store: store && toStore(store),
     onEvent: (event) => {
       if (event._tag === "Reading") return tell(options.onReading, show(event.value))
       return event._tag === "Failure" ? tell(options.onFailure, event.error.cause ?? event.error) : Effect.void
     }
   }
-}
-
-/** @internal An abort takes a few microtasks to reach the loop, and no attempt may start meanwhile. */
-export const toProbe = <A>(read: Read<A>, options: Pick<Options, "isFatal" | "signal">): Probe.Probe<A, unknown> => {
-  if (typeof read !== "function") throw new TypeError("the probe must be a function, as in () => check()")
-  return Probe.fromEffect(
-    ({ number }) => (options.signal?.aborted ? Effect.never : call((signal) => read({ number, signal }))),
-    options
-  )
 }

@@ -1,7 +1,13 @@
-/** The two crossings: an Effect as a Promise, and a plain function as an Effect. */
-import * as Cause from "effect/Cause"
-import * as Effect from "effect/Effect"
+/** The crossings: an Effect as a Promise, a stream as a generator, and a plain function as an Effect. */
 import * as Exit from "effect/Exit"
+import { constVoid } from "effect/Function"
+import * as Option from "effect/Option"
+import * as Scope from "effect/Scope"
+import * as Cause from "#effect/Cause"
+import * as Effect from "#effect/Effect"
+import { withoutLogs } from "#effect/logging"
+import { inScope, interrupt, onMicrotasks } from "#effect/runtime"
+import * as Stream from "#effect/Stream"
 import { clock } from "./fakeTimers.js"
 
 /** The calls on a signal share one listener, because Node warns of a leak at the eleventh. */
@@ -22,22 +28,6 @@ const onAbort = (signal: AbortSignal, stop: () => void): (() => void) => {
   }
 }
 
-/** Rejects with the signal's reason, or with the very error or defect that the effect met. */
-export const run = async <A, E>(make: () => Effect.Effect<A, E>, signal?: AbortSignal): Promise<A> => {
-  if (signal && !signal.throwIfAborted) throw new TypeError("signal must be an AbortSignal, such as controller.signal")
-  signal?.throwIfAborted()
-  const fiber = Effect.runFork(Effect.withClock(make(), clock), { immediate: false })
-  const forget = signal && onAbort(signal, () => fiber.unsafeInterruptAsFork(fiber.id()))
-  const exit = await new Promise<Exit.Exit<A, E>>((resolve) => fiber.addObserver(resolve))
-  forget?.()
-  if (Exit.isSuccess(exit)) return exit.value
-  signal?.throwIfAborted()
-  const error = Cause.originalError(Cause.squash(exit.cause))
-  // A poll's error was made deep in a fiber. From here, its stack leads to the caller's `await`.
-  if (Cause.isFailure(exit.cause) && error instanceof Error) Error.captureStackTrace?.(error)
-  throw error
-}
-
 /** Fails with what was thrown. `Effect.tryPromise` would wrap it in a Proxy, which breaks `===` and private fields. */
 export const call = <A>(f: (signal: AbortSignal) => A | PromiseLike<A>): Effect.Effect<A, unknown> =>
   Effect.async((resume, signal) => {
@@ -46,3 +36,49 @@ export const call = <A>(f: (signal: AbortSignal) => A | PromiseLike<A>): Effect.
       (error) => resume(Exit.fail(error))
     )
   })
+
+/** Effect stays out of sight: it writes nothing to the console, and needs no timer but those of the poll itself. */
+const unseen = <A, E>(effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+  onMicrotasks(withoutLogs(Effect.withClock(effect, clock)))
+
+/** Throws the very error or defect that the effect met. */
+const resultOf = <A, E>(exit: Exit.Exit<A, E>): A => {
+  if (Exit.isSuccess(exit)) return exit.value
+  const error = Cause.originalError(Cause.squash(exit.cause))
+  // A poll's error was made deep in a fiber. From here, its stack leads to the caller's `await`.
+  if (Cause.isFailure(exit.cause) && error instanceof Error) Error.captureStackTrace?.(error, resultOf)
+  throw error
+}
+
+/** Runs an effect that never waits. */
+export const runNow = <A, E>(effect: Effect.Effect<A, E>): A => resultOf(Effect.runSyncExit(unseen(effect)))
+
+/** Rejects with the signal's reason, or as the effect fails. It starts a microtask later, so an abort at once sends nothing. */
+export const run = async <A, E>(make: () => Effect.Effect<A, E>, signal?: AbortSignal): Promise<A> => {
+  if (signal && !signal.throwIfAborted) throw new TypeError("signal must be an AbortSignal, such as controller.signal")
+  signal?.throwIfAborted()
+  const fiber = Effect.runFork(unseen(Effect.zipRight(call(constVoid), make())))
+  const forget = signal && onAbort(signal, () => interrupt(fiber))
+  const exit = await new Promise<Exit.Exit<A, unknown>>((resolve) => fiber.addObserver(resolve))
+  forget?.()
+  if (Exit.isFailure(exit)) signal?.throwIfAborted()
+  return resultOf(exit)
+}
+
+/** The stream runs only while its next element is awaited, and is closed when the loop is left. */
+export async function* iterate<A, E>(
+  make: () => Stream.Stream<A, E>,
+  signal?: AbortSignal
+): AsyncGenerator<A, void, undefined> {
+  const scope = runNow(Scope.make())
+  try {
+    const next = await run(() => inScope(Stream.toNext(make()), scope), signal)
+    while (true) {
+      const elements = await run(() => next, signal)
+      if (Option.isNone(elements)) return
+      yield* elements.value
+    }
+  } finally {
+    await run(() => Scope.close(scope, Exit.void))
+  }
+}

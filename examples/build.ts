@@ -6,6 +6,6 @@ const Build = Schema.Struct({ state: Schema.Literal("queued", "running", "done",
 
 /** With the defaults: every 5 seconds, jittered backoff after a failure, ten minutes in all. */
 export const waitForBuild = (url: string) =>
-  Poller.run(HttpProbe.json(url, Build), (build) => build.state === "done", {
-    failWhen: (build) => build.state === "failed"
-  })
+  HttpProbe.json(url, Build).pipe(
+    Poller.run((build) => build.state === "done", { failWhen: (build) => build.state === "failed" })
+  )

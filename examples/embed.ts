@@ -8,24 +8,22 @@ class ApiError extends Data.TaggedError("ApiError")<{ readonly message: string; 
 
 class Exports extends Context.Tag("Exports")<Exports, { get(id: string): Effect.Effect<Export, ApiError> }>() {}
 
-const linkTo = (id: string) => {
-  const probe = Probe.fromEffect(
-    Effect.flatMap(Exports, (exports) => exports.get(id)),
-    { isFatal: (error) => error.status < 500 }
-  )
-  return Poller.until(probe, (found) => found.state === "done", {
-    failWhen: (found) => found.state === "failed",
-    pace: Schedule.spaced("100 millis"),
-    backoff: Schedule.backoff({ base: "100 millis" }),
-    timeout: "1 minute"
-  }).pipe(
+const linkTo = (id: string) =>
+  Effect.flatMap(Exports, (exports) => exports.get(id)).pipe(
+    Probe.fromEffect({ isFatal: (error) => error.status < 500 }),
+    Poller.until((found) => found.state === "done", {
+      failWhen: (found) => found.state === "failed",
+      pace: "100 millis",
+      backoff: Schedule.backoff({ base: "100 millis" }),
+      timeout: "1 minute"
+    }),
     Effect.map((done) => done.url), // Narrowed to the done variant.
+    Poller.unwrapFatal,
     Effect.catchTags({
       TimedOut: () => Effect.succeed("still running, ask again later"),
-      Fatal: (error) => Effect.succeed(`refused with ${error.cause?.status}`)
+      ApiError: (error) => Effect.succeed(`refused with ${error.status}`)
     })
   )
-}
 
 /** Stands in for a real API: busy at first, then running, then done. */
 const FlakyExports = Layer.sync(Exports, () => {

@@ -4,7 +4,7 @@
  */
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import { Console, Effect, Schema, Stream } from "effect"
-import { Feed, Probe, Schedule } from "effect-poller"
+import { Feed, Probe } from "effect-poller"
 import { NodeCheckpoint } from "effect-poller/node"
 import Database from "libsql"
 
@@ -28,7 +28,7 @@ const main = Effect.gen(function* () {
     items: (rows) => rows,
     cursor: (rows) => rows.at(-1)?.id.toString(),
     start: "0",
-    pace: Schedule.spaced("200 millis"),
+    pace: "200 millis",
     timeout: Infinity,
     store: yield* NodeCheckpoint.file(stateFile)
   })

@@ -10,10 +10,10 @@ import { Rules } from "../expression/pollRules.js"
 import type { Host, Network } from "./host.js"
 import type { PollKind } from "./kind.js"
 import type { ResultLine } from "./lines.js"
+import { timingOf } from "./loopOptions.js"
 import { connect, tlsOf, transportOf } from "./network.js"
 import { type Hooks, type Parts, run } from "./runTask.js"
 import { Setup } from "./setup.js"
-import { timingOf } from "./timing.js"
 
 /** One target of a poll. */
 export interface Task extends Parts {

@@ -6,7 +6,7 @@ import type { Event } from "../../Event.js"
 import * as History from "../../node/History.js"
 import type { Fatal } from "../../PollError.js"
 import type { Judgement } from "../expression/observation.js"
-import type { Timing } from "./timing.js"
+import type { Timing } from "./loopOptions.js"
 
 export interface Recorder {
   /** The run's pace, which must be used in place of the one that was given. */

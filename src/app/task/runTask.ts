@@ -13,11 +13,11 @@ import type { Rules } from "../expression/pollRules.js"
 import { answerIn } from "./advice.js"
 import type { Outlet, PollKind, Runner } from "./kind.js"
 import { type About, failureLine, type Line, type ResultLine, readingLine } from "./lines.js"
+import type { Timing } from "./loopOptions.js"
 import type { Notifier } from "./notify.js"
 import { type Result, resultOf } from "./result.js"
 import { recorderOf } from "./runHistory.js"
 import type { StateFile } from "./stateFile.js"
-import type { Timing } from "./timing.js"
 
 /** How a caller takes part in a run. The poll waits for each hook, so nothing is saved before it has been reported. */
 export interface Hooks {

@@ -13,7 +13,14 @@ describe("PUT", () => {
     expect(created.headers.get("location")).toBe("/polls/n%C3%A4chtlich%201")
 
     const ended = await reaches("nächtlich 1", "done")
-    expect(ended).toMatchObject({ attempts: 3, retries: 1, status: 200, result: { outcome: "done" } })
+    expect(ended).toMatchObject({
+      attempts: 3,
+      retries: 1,
+      status: 200,
+      trail: ".x.",
+      tookMs: ended.recent[2].tookMs,
+      result: { outcome: "done" }
+    })
     expect(ended.recent.map((attempt) => attempt.failed)).toEqual([false, true, false])
     expect((await call("GET", "/polls/nächtlich 1")).text).toContain('"n":12345678901234567890')
 

@@ -14,10 +14,10 @@ const longestStall = "30 seconds"
 /** A reader is stalled when it does not take this many bytes. */
 const pieceSize = 16_384
 
-export class Stalled extends Data.TaggedError("Stalled") {}
+class Stalled extends Data.TaggedError("Stalled") {}
 
 /** Hands bytes to the reader, and waits until it has taken them. */
-export type Write = (bytes: Uint8Array) => Effect.Effect<void>
+type Write = (bytes: Uint8Array) => Effect.Effect<void>
 
 /** To an EventSource, a 204 means that there is no use in reconnecting. */
 export const hasSeenResult = ({ ended_at, latest }: Head, lastEventId: number): boolean =>
@@ -27,11 +27,7 @@ export const hasSeenResult = ({ ended_at, latest }: Head, lastEventId: number): 
  * Writes the lines after `lastEventId`, and then new ones, as fast as the reader takes them. Ends after the result, or
  * when the poll is deleted or replaced.
  */
-export const follow = (
-  first: Head,
-  lastEventId: number,
-  write: Write
-): Effect.Effect<void, SqlError | Stalled, EventLog> =>
+const follow = (first: Head, lastEventId: number, write: Write): Effect.Effect<void, SqlError | Stalled, EventLog> =>
   Effect.gen(function* () {
     const log = yield* EventLog
     const { id } = first

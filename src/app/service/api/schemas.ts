@@ -26,6 +26,8 @@ export const Status = Schema.Struct({
   retries: Schema.Int,
   status: Schema.optional(about(Schema.Int, "Of the last answer.")),
   error: Schema.optional(about(Schema.String, "Why the last attempt, or the poll, failed.")),
+  trail: about(Schema.String, "Its last 30 attempts, oldest first: a dot for a good one, and x for one that failed."),
+  tookMs: Schema.optional(about(Schema.Int, "How long the last attempt took.")),
   failing: about(Schema.Boolean, "Its last attempt failed, it is a monitor that is down, or it ended but not as done."),
   health: Schema.optional(about(Schema.Literal(...healths), "Only a monitor has it.")),
   heldBy: Schema.optional(about(Schema.Literal(...holds), "What it must wait out, even if it is woken.")),

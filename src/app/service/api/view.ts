@@ -28,6 +28,8 @@ export const statusOf = (row: Row, now: number): typeof Status.Type => {
   return {
     ...Struct.pick(row, "id", "state", "kind", "target", "source"),
     ...Struct.pick(summary, "attempts", "retries", "status", "error"),
+    trail: summary.recent.map(([, , failed]) => (failed ? "x" : ".")).join(""),
+    tookMs: summary.recent.at(-1)?.[1],
     failing: row.failing === 1,
     health: row.health ?? undefined,
     heldBy: held?.by,

@@ -16,7 +16,7 @@ export type Sync = (id: string, wake?: boolean) => Effect.Effect<boolean>
 const tick = 1000
 const lookAhead = 2000
 
-/** No more polls than this are started without a turn for the network. */
+/** A worker starts no more polls than this before the network has had its turn, and a lane half as many. */
 const startsAtOnce = 32
 
 /** A sweep reads all of a lane's rows, so a large lane is swept less often. */
@@ -31,10 +31,10 @@ export class Lanes extends Effect.Service<Lanes>()("poller/Lanes", {
     const shared = yield* worker
     const { now } = shared
 
-    // Lanes take turns at heavy work, with a timer between turns, or Effect would keep requests and locks waiting.
-    const turns = yield* Effect.makeSemaphore(1)
-    const inTurn = <A>(work: Effect.Effect<A, SqlError>): Effect.Effect<A, SqlError> =>
-      turns.withPermits(1)(Effect.zipLeft(work, Effect.sleep(1)))
+    // Each piece of work holds its share until a timer has rung, or Effect would keep requests and locks waiting.
+    const capacity = yield* Effect.makeSemaphore(startsAtOnce)
+    const paced = (starts: number, work: Effect.Effect<void, SqlError>): Effect.Effect<void, SqlError> =>
+      capacity.withPermits(starts)(Effect.zipRight(work, Effect.sleep(1)))
 
     /** How long the overdue polls that have been found so far take to start. Each call adds one. */
     let backlogEnd = 0
@@ -101,13 +101,13 @@ export class Lanes extends Effect.Service<Lanes>()("poller/Lanes", {
           if (due.length === 0) return
           // What an earlier run wrote during an outage must land before a new lease voids it.
           yield* journal.flushed
-          for (const ids of Array.chunksOf(due, startsAtOnce)) yield* inTurn(alone(start(ids)))
+          for (const ids of Array.chunksOf(due, startsAtOnce / 2)) yield* paced(ids.length, alone(start(ids)))
         })
 
         let sweepAt = 0
         const tend = Effect.gen(function* () {
           if (now() >= sweepAt) {
-            yield* inTurn(alone(sweep))
+            yield* paced(startsAtOnce / 4, alone(sweep))
             sweepAt = now() + sweepEvery(runs.size + waiting.size)
           }
           yield* startDue

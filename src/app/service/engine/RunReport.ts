@@ -198,6 +198,7 @@ export class RunReport {
     const { attempts, retries, deadlineAt, dueAt, floorAt, operation } = checkpoint
     const before = this.checkpoint
     this.checkpoint = JSON.stringify(checkpoint)
+    this.isAlerting = Boolean(checkpoint.monitor?.unsent.length)
     // Stored only along with the result. Alone, it would give the poll a new deadline after a kill.
     if (checkpoint.ended) return Effect.void
     if (this.isResuming) {

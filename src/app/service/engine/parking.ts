@@ -7,7 +7,7 @@ import type { Observation } from "../../expression/observation.js"
 import type { Summary } from "../storage/format.js"
 
 /** A lane parks polls only while it has more than this many in memory. */
-export const roomInLane = 32
+export const roomInLane = 16
 
 /** A shorter pause is not worth the cost of stopping and starting. */
 const shortestPark = 10_000

@@ -61,7 +61,7 @@ const settle = <A, R>(
         Effect.flatMap(turn(poll, probe), (done) =>
           done ? Effect.succeed({ value: done.value, ...statsOf(poll) }) : turns()
         )
-      return Effect.flatMap(Effect.exit(restore(byDeadline(poll, Effect.suspend(turns)))), (ended) => {
+      return Effect.flatMap(Effect.exit(restore(byDeadline(poll, turns()))), (ended) => {
         const exit = orTimedOut(poll, ended)
         return Effect.zipRight(close(poll, outcomeOf(exit)), exit)
       })
@@ -76,6 +76,19 @@ const orTimedOut = <X, A, R>(
   return Option.isSome(exit.value) ? Exit.succeed(exit.value.value) : Exit.fail(timedOut(poll))
 }
 
+type Next<A, R> = Effect.Effect<Option.Option<Seen<A, unknown>>, PollError<unknown, A>, R>
+
+/** Takes turns until one sees something, and gives none at the poll's normal end. */
+const nextSeen = <A, R>(poll: Poll<A, unknown, R>, probe: Probe<A, unknown, R>): Next<A, R> =>
+  Effect.flatMap(byDeadline(poll, turn(poll, probe)), (turned) => {
+    // What was read is handed over even if the deadline came while the listener heard of it.
+    const seen = pendingEvent(poll)
+    if (seen) return Effect.succeedSome(seen)
+    if (poll.state.pending) return nextSeen(poll, probe)
+    const isOver = Option.isSome(turned) || (poll.settings.kind === "watch" && poll.state.hasRead)
+    return isOver ? Effect.succeedNone : Effect.fail(timedOut(poll))
+  })
+
 /** Takes a turn each time that the consumer is ready for what it sees. */
 const observe = <A, R>(
   probe: Probe<A, unknown, R>,
@@ -85,30 +98,13 @@ const observe = <A, R>(
   Stream.suspend(() => {
     // A consumer that stops or fails has not acknowledged its last element.
     let outcome: Outcome = "interrupted"
-    const next = (
-      poll: Poll<A, unknown, R>
-    ): Effect.Effect<Option.Option<Seen<A, unknown>>, PollError<unknown, A>, R> =>
-      Effect.flatMap(
-        byDeadline(
-          poll,
-          Effect.suspend(() => turn(poll, probe))
-        ),
-        (turned) => {
-          // What was read is handed over even if the deadline came while the listener heard of it.
-          const seen = pendingEvent(poll)
-          if (seen) return Effect.succeedSome(seen)
-          if (poll.state.pending) return next(poll)
-          const isOver = Option.isSome(turned) || (ending.kind === "watch" && poll.state.hasRead)
-          return isOver ? Effect.succeedNone : Effect.fail(timedOut(poll))
-        }
-      )
-    const noted = (poll: Poll<A, unknown, R>): ReturnType<typeof next> =>
-      Effect.flatMap(Effect.exit(next(poll)), (exit) => {
+    const next = (poll: Poll<A, unknown, R>): Next<A, R> =>
+      Effect.flatMap(Effect.exit(nextSeen(poll, probe)), (exit) => {
         if (Exit.isFailure(exit) || Option.isNone(exit.value)) outcome = outcomeOf(exit)
         return exit
       })
     const polling = Effect.acquireRelease(opened(options, ending), (poll) => close(poll, outcome))
-    return Stream.unwrapScoped(Effect.map(polling, (poll) => Stream.fromNext(noted(poll))))
+    return Stream.unwrapScoped(Effect.map(polling, (poll) => Stream.fromNext(next(poll))))
   })
 
 /** A function that takes its probe first or last, and ends by `failWhen`, the condition and `hold`. */

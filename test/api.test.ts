@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs"
 import { join, relative } from "node:path"
 import ts from "typescript"
-import { beforeAll, expect, it } from "vitest"
+import { beforeEach, expect, it } from "vitest"
 import { compileAsUser, declarations, root } from "./support/types.js"
 
 const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
@@ -10,15 +10,20 @@ const inFolder = (folder, file, suffix) => join(root, folder, relative("dist", f
 
 let program: ts.Program
 let checker: ts.TypeChecker
+let version = 3
 
-beforeAll(() => {
-  program = compileAsUser({})
+/** Looks at the build for this version of Effect from here on. */
+const use = (chosen) => {
+  version = chosen
+  program = compileAsUser({}, version)
   checker = program.getTypeChecker()
-}, 300_000)
+}
+
+beforeEach(() => use(3), 300_000)
 
 const resolved = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol)
 const fileOf = (symbol) => symbol.declarations?.[0]?.getSourceFile().fileName
-const isOurs = (symbol) => fileOf(symbol) in declarations()
+const isOurs = (symbol) => fileOf(symbol) in declarations(version)
 const byName = ([a], [b]) => (a < b ? -1 : 1)
 
 /** Every export as its name and symbol, with namespaces opened. */
@@ -57,7 +62,11 @@ const print = ([name, symbol]) =>
     .replace(/^(export )?(declare )?|import\("[^"]*"\)\.|;$/gm, "")
     .replace(/^ *(#private|private .*)\n/gm, "")
 
-it("is as the snapshot says; `npx vitest run test/api.test.ts -u` accepts a change", async () => {
+it.each([
+  [3, "fixtures/api.txt"],
+  [4, "fixtures/api-v4.txt"]
+])("on Effect %d is as %s says; `npx vitest run test/api.test.ts -u` accepts a change", async (version, snapshot) => {
+  use(version)
   const reached = new Set()
   const sections = api().flatMap(({ entry, exported }) => {
     for (const [, symbol] of exported) reach(symbol, reached)
@@ -71,7 +80,17 @@ it("is as the snapshot says; `npx vitest run test/api.test.ts -u` accepts a chan
   const text = [...sections, "# Not exported, but part of the types above", ...rest.sort(byName).map(print)].join(
     "\n\n"
   )
-  await expect(`${text}\n`).toMatchFileSnapshot("fixtures/api.txt")
+  await expect(`${text}\n`).toMatchFileSnapshot(snapshot)
+})
+
+it("has the same names on both", () => {
+  const names = () =>
+    api().flatMap(({ entry, exported }) =>
+      exported.flatMap(([name, symbol]) => (isOurs(symbol) ? `${entry} ${name}` : []))
+    )
+  const three = names()
+  use(4)
+  expect(names()).toEqual(three)
 })
 
 it("has a doc comment on every export", () => {

@@ -1,11 +1,9 @@
 /** Packs and installs the project outside the checkout, whose dist/ other tests are using. */
 import { execFile } from "node:child_process"
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs"
-import { dirname, join, relative } from "node:path"
+import { dirname, join, relative, resolve } from "node:path"
 import { promisify } from "node:util"
 import { root } from "../support/types.js"
-
-export const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
 
 /** Runs a program in `cwd` and gives its stdout. If it fails, the error has all that it printed. */
 export const run = (cwd, program, ...args) =>
@@ -22,29 +20,44 @@ export const copy = (folder) => {
   return folder
 }
 
-export const pack = async (folder) => {
-  symlinkSync(join(root, "node_modules"), join(copy(folder), "node_modules"))
-  await run(folder, "npm", "pack")
-  return join(folder, `${manifest.name}-${manifest.version}.tgz`)
+/** The two packages: how each is packed, where its user's programs are, and where the checkout keeps its Effect. */
+export const editions = {
+  "effect-poller": { script: ["pack"], programs: ["app"], effect: "effect" },
+  "effect-poller-v4": { script: ["run", "pack:v4"], programs: ["app", "app4"], effect: "effect4" }
 }
 
-/** A user's project, with the programs in ./app and nothing installed. */
-export const app = (folder) => {
-  cpSync(join(import.meta.dirname, "app"), folder, { recursive: true })
+/** Both commands print the tarball last. */
+export const pack = async (name, folder) => {
+  symlinkSync(join(root, "node_modules"), join(copy(folder), "node_modules"))
+  const printed = await run(folder, "npm", ...editions[name].script)
+  return resolve(folder, printed.trim().split("\n").at(-1))
+}
+
+/** A user's project, with its programs and nothing installed. */
+export const app = (name, folder) => {
+  for (const programs of editions[name].programs)
+    cpSync(join(import.meta.dirname, programs), folder, { recursive: true })
+  const promised = join(folder, "promise.ts")
+  writeFileSync(promised, readFileSync(promised, "utf8").replace("effect-poller", name))
   writeFileSync(join(folder, "package.json"), JSON.stringify({ private: true, type: "module" }))
   return folder
 }
 
 /** Installs without a registry: unpacks the tarball, and links the dependencies that it declares and no others. */
-export const unpack = async (folder, tarball) => {
+export const unpack = async (name, folder, tarball) => {
   const modules = join(folder, "node_modules")
-  mkdirSync(join(modules, manifest.name), { recursive: true })
-  await run(join(modules, manifest.name), "tar", "-xzf", tarball, "--strip-components=1")
-  for (const name of Object.keys({ ...manifest.dependencies, ...manifest.optionalDependencies })) {
-    mkdirSync(dirname(join(modules, name)), { recursive: true })
-    symlinkSync(join(root, "node_modules", name), join(modules, name))
+  mkdirSync(join(modules, name), { recursive: true })
+  await run(join(modules, name), "tar", "-xzf", tarball, "--strip-components=1")
+  const declared = JSON.parse(readFileSync(join(modules, name, "package.json"), "utf8"))
+  for (const needed of Object.keys({
+    ...declared.dependencies,
+    ...declared.optionalDependencies,
+    ...declared.peerDependencies
+  })) {
+    mkdirSync(dirname(join(modules, needed)), { recursive: true })
+    symlinkSync(join(root, "node_modules", needed === "effect" ? editions[name].effect : needed), join(modules, needed))
   }
-  return folder
+  return declared
 }
 
 export const install = (folder, ...args) =>

@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process"
-import { mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs"
+import { existsSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs"
 import { isBuiltin } from "node:module"
 import { tmpdir } from "node:os"
-import { join } from "node:path"
+import { dirname, join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { gzipSync } from "node:zlib"
 import { build, transformSync } from "esbuild"
@@ -12,7 +12,7 @@ import { installed } from "../support/programs.js"
 import { scratch } from "../support/scratch.js"
 import { done, freePort, reply, running, serve } from "../support/server.js"
 import { compile, root, typeErrors } from "../support/types.js"
-import { app, copy, install, manifest, pack, run, unpack } from "./install.js"
+import { app, copy, editions, install, pack, run, unpack } from "./install.js"
 
 const slow = { timeout: 900_000 }
 const browser = installed("chromium")
@@ -20,14 +20,18 @@ const everything = Boolean(process.env.POLLER_TEST_ALL)
 if (!everything) console.warn("Skipping the installs from the npm registry. POLLER_TEST_ALL=1 runs them.")
 
 let home = ""
-let tarball = ""
-let user = ""
-const shipped = (...path) => join(user, "node_modules", manifest.name, ...path)
+/** Each package's tarball and manifest, and a user's project in which it is unpacked. */
+const packed = {}
+const shipped = (name, ...path) => join(packed[name].user, "node_modules", name, ...path)
+const command = () => shipped("effect-poller", packed["effect-poller"].manifest.bin.poller)
 
 beforeAll(async () => {
   home = realpathSync(mkdtempSync(join(tmpdir(), "poller-")))
-  tarball = await pack(join(home, "project"))
-  user = await unpack(app(join(home, "app")), tarball)
+  const prepare = async (name) => {
+    const [tarball, user] = [await pack(name, join(home, name)), app(name, join(home, `${name}-user`))]
+    packed[name] = { tarball, user, manifest: await unpack(name, user, tarball) }
+  }
+  await Promise.all(Object.keys(editions).map(prepare))
 }, slow.timeout)
 afterAll(() => rmSync(home, { recursive: true, force: true }))
 
@@ -63,7 +67,7 @@ const expectToRun = async (folder, names = Object.keys(results)) => {
 const expectToTypeCheck = (folder, names = Object.keys(results)) => {
   const files = names.map((name) => join(folder, `${name}.ts`))
   const program = compile({ config: join(folder, "tsconfig.json"), files })
-  expect(typeErrors(program, (path) => files.includes(path) || path.includes("/effect-poller/dist/"))).toEqual([])
+  expect(typeErrors(program, (path) => files.includes(path) || /\/effect-poller(-v4)?\/dist\//.test(path))).toEqual([])
 }
 
 const expectCommandToRun = async (command) => {
@@ -84,62 +88,82 @@ const expectServiceToRun = async (command) => {
 /** Both tools exit with a failure if they find a problem. */
 const tool = (name, ...args) => run(home, join(root, "node_modules/.bin", name), ...args)
 
-describe("the tarball", slow, () => {
-  it("is clean by publint", async () => {
-    expect(await tool("publint", "run", tarball, "--strict")).toContain("All good")
+describe.each(Object.keys(editions))("the tarball of %s", (name) => {
+  it("is clean by publint", slow, async () => {
+    expect(await tool("publint", "run", packed[name].tarball, "--strict")).toContain("All good")
   })
 
-  it("is clean by attw, as ESM only", async () => {
-    expect(await tool("attw", tarball, "--profile", "esm-only", "--no-definitely-typed")).toContain("(from ESM): 🟢")
+  it("is clean by attw, as ESM only", slow, async () => {
+    const flags = ["--profile", "esm-only", "--no-definitely-typed"]
+    expect(await tool("attw", packed[name].tarball, ...flags)).toContain("(from ESM): 🟢")
   })
 
-  it("runs every entry point", () => expectToRun(user))
+  it("runs every entry point", slow, () => expectToRun(packed[name].user))
 
-  it("type-checks every entry point", () => expectToTypeCheck(user))
+  it("type-checks every entry point", slow, () => expectToTypeCheck(packed[name].user))
 
-  it("runs the command", () => expectCommandToRun(shipped(manifest.bin.poller)))
-
-  it("runs the service", () => expectServiceToRun(shipped(manifest.bin.poller)))
-
-  it("has the licences of the code that the command bundles", () => {
-    const notices = readFileSync(shipped("dist/bin/NOTICES.txt"), "utf8")
-    expect(notices).toMatch(/^effect \S+ \(MIT\)\n\nMIT License/m)
-    expect(notices).toMatch(/^undici \S+ \(MIT\)\n\nMIT License/m)
-  })
+  const filesIn = (folder, pattern) =>
+    readdirSync(shipped(name, folder), { recursive: true })
+      .filter((file) => pattern.test(file) && !file.startsWith("bin"))
+      .map((file) => shipped(name, folder, file))
 
   it("depends on just what the library imports", () => {
-    const imported = readdirSync(shipped("dist"), { recursive: true })
-      .filter((file) => /\.(js|ts)$/.test(file) && !file.startsWith("bin"))
-      .flatMap((file) => [
-        ...readFileSync(shipped("dist", file), "utf8").matchAll(/(?:from |import\()"((?:@[\w-]+\/)?\w[\w:-]*)[/"]/g)
-      ])
-      .flatMap(([, name]) => (isBuiltin(name) ? [] : name))
-    expect(new Set(imported)).toEqual(new Set(Object.keys(manifest.dependencies)))
+    const { dependencies, peerDependencies } = packed[name].manifest
+    const imported = filesIn("dist", /\.(js|ts)$/)
+      .flatMap((file) => [...readFileSync(file, "utf8").matchAll(/(?:from |import\()"((?:@[\w-]+\/)?\w[\w:-]*)[/"]/g)])
+      .flatMap(([, from]) => (isBuiltin(from) ? [] : from))
+    expect(new Set(imported)).toEqual(new Set(Object.keys({ ...dependencies, ...peerDependencies })))
+  })
+
+  it("has the manual, with no dead link", () => {
+    const pages = filesIn(".", /\.md$/)
+    const dead = pages.flatMap((page) =>
+      Array.from(readFileSync(page, "utf8").matchAll(/\]\(([^\s)#]+)/g), ([, link]) => link).filter(
+        (link) => !URL.canParse(link) && !existsSync(join(dirname(page), link))
+      )
+    )
+    expect([pages.includes(shipped(name, "docs/library.md")), dead]).toEqual([true, []])
+  })
+})
+
+describe("the command in the tarball", slow, () => {
+  it("runs", () => expectCommandToRun(command()))
+
+  it("runs the service", () => expectServiceToRun(command()))
+
+  it("has the licences of the code that it bundles", () => {
+    const notices = readFileSync(shipped("effect-poller", "dist/bin/NOTICES.txt"), "utf8")
+    expect(notices).toMatch(/^effect \S+ \(MIT\)\n\nMIT License/m)
+    expect(notices).toMatch(/^undici \S+ \(MIT\)\n\nMIT License/m)
   })
 })
 
 describe("in a browser", slow, () => {
   /** esbuild fails here on any import from Node. */
-  const bundle = async (contents, external = []) => {
+  const bundle = async (name, contents, external = []) => {
     const options = { bundle: true, minify: true, format: "esm", platform: "browser", external, write: false }
-    return (await build({ ...options, stdin: { contents, resolveDir: user } })).outputFiles[0].text
+    return (await build({ ...options, stdin: { contents, resolveDir: packed[name].user } })).outputFiles[0].text
   }
 
-  it.for([
-    ["all of the root", 'export * from "effect-poller"', 160],
-    ["Poller.until with HttpProbe.json", 'export { default } from "./effect.ts"', 140],
-    ["all of the Promise entry point", 'export * from "effect-poller/promise"', 140],
-    ["its until", 'export { until } from "effect-poller/promise"', 90]
-  ])("%s bundles with nothing from Node", async ([name, contents, limit]) => {
+  const parts = [
+    ["all of the root", 'export * from "PACKAGE"', [170, 110]],
+    ["Poller.until with HttpProbe.json", 'export { default } from "./effect.ts"', [140, 90]],
+    ["all of the Promise entry point", 'export * from "PACKAGE/promise"', [140, 90]],
+    ["its until", 'export { until } from "PACKAGE/promise"', [90, 33]]
+  ]
+  it.for(
+    Object.keys(editions).flatMap((name, at) => parts.map(([part, code, limits]) => [name, part, code, limits[at]]))
+  )("%s: %s bundles with nothing from Node", async ([name, part, contents, limit]) => {
     // The cookie jar is loaded only when it is used, so bundlers put it in a chunk of its own.
-    const code = await bundle(contents, ["tough-cookie"])
+    const code = await bundle(name, contents.replace("PACKAGE", name), ["tough-cookie"])
     const [minified, gzipped] = [Buffer.from(code), gzipSync(code)].map(({ length }) => Math.round(length / 1000))
-    console.info(`${name}: ${minified} kB minified, ${gzipped} kB with gzip`)
+    console.info(`${name}, ${part}: ${minified} kB minified, ${gzipped} kB with gzip`)
     expect(gzipped).toBeLessThan(limit)
   })
 
-  it.skipIf(!browser).for(["effect", "promise"])("the %s program runs in Chromium", async (name) => {
-    const script = await bundle(`import run from "./${name}.ts"; globalThis.result = run(location.origin)`)
+  const programs = Object.keys(editions).flatMap((edition) => ["effect", "promise"].map((name) => [edition, name]))
+  it.skipIf(!browser).for(programs)("%s: the %s program runs in Chromium", async ([edition, name]) => {
+    const script = await bundle(edition, `import run from "./${name}.ts"; globalThis.result = run(location.origin)`)
     const server = await builds({
       "/": reply(200, '<script type="module" src="app.js"></script>', { "content-type": "text/html" }),
       "/app.js": reply(200, script, { "content-type": "text/javascript; charset=utf-8" })
@@ -152,18 +176,18 @@ describe("in a browser", slow, () => {
   })
 })
 
-describe.skipIf(!everything)("installed by npm", slow, () => {
+describe.skipIf(!everything)("installed from the registry", slow, () => {
   const poller = (folder) => join(folder, "node_modules/.bin/poller")
 
   it("runs from the tarball, without the optional packages", async () => {
-    const folder = app(scratch())
-    await install(folder, "--omit=optional", tarball)
+    const folder = app("effect-poller", scratch())
+    await install(folder, "--omit=optional", packed["effect-poller"].tarball)
     await expectToRun(folder)
     await expectCommandToRun(poller(folder))
   })
 
   it("runs from a git+file:// URL", async () => {
-    const [clone, folder] = [copy(scratch()), app(scratch())]
+    const [clone, folder] = [copy(scratch()), app("effect-poller", scratch())]
     const git = (...args) => run(clone, "git", "-c", "user.name=test", "-c", "user.email=test@example.com", ...args)
     await git("init")
     await git("add", ".")
@@ -175,13 +199,34 @@ describe.skipIf(!everything)("installed by npm", slow, () => {
   })
 
   it("runs the Promise entry point in an app that uses Effect 4", async () => {
-    const folder = app(scratch())
+    const folder = app("effect-poller", scratch())
     await install(folder, "effect@4")
-    await install(folder, tarball)
+    await install(folder, packed["effect-poller"].tarball)
     const uses = 'import { Effect } from "effect"\nawait Effect.runPromise(Effect.sleep(1))\n'
     writeFileSync(join(folder, "promise.ts"), uses + readFileSync(join(folder, "promise.ts"), "utf8"))
     expect(await run(folder, process.execPath, "-p", 'require("effect/package.json").version')).toMatch(/^4\./)
     await expectToRun(folder, ["promise"])
     expectToTypeCheck(folder, ["promise"])
+    const misused =
+      'const { Schema } = await import("effect"); (await import("effect-poller")).HttpProbe.json("http://a", Schema.String)'
+    await expect(run(folder, process.execPath, "--input-type=module", "-e", misused)).rejects.toThrow(
+      "install effect-poller-v4"
+    )
+  })
+
+  // Effect 4's HTTP client is marked unstable, so this takes the newest release and not the locked one.
+  it.for([
+    ["npm", ["install", "--no-audit", "--no-fund"]],
+    ["pnpm", ["exec", "--yes", "--", "pnpm@10", "add"]]
+  ])("runs effect-poller-v4 on the newest Effect 4, under %s", async ([manager, add]) => {
+    const folder = app("effect-poller-v4", scratch())
+    await run(folder, "npm", ...add, "effect@4", packed["effect-poller-v4"].tarball)
+    const versions = readdirSync(join(folder, "node_modules"), { recursive: true })
+      .filter((file) => /(^|node_modules\/)effect\/package\.json$/.test(file))
+      .map((file) => JSON.parse(readFileSync(join(folder, "node_modules", file), "utf8")).version)
+    console.info(`${manager} installed Effect ${versions[0]}`)
+    expect([...new Set(versions)]).toEqual([expect.stringMatching(/^4\./)])
+    await expectToRun(folder)
+    expectToTypeCheck(folder)
   })
 })

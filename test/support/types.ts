@@ -28,23 +28,29 @@ export const compile = ({ config = join(root, "tsconfig.json"), options, files =
   return ts.createProgram([...files, ...Object.keys(sources)], parsed.options, host)
 }
 
-let emitted: Record<string, string> | undefined
+const emitted = {}
 
-/** The declarations that a build would put in dist/, by their paths. */
-export const declarations = () => {
-  if (emitted) return emitted
-  const config = join(root, "tsconfig.build.json")
+/** The declarations that the build for Effect 3 or 4 would put in dist/, by their paths. */
+export const declarations = (version = 3) => {
+  if (emitted[version]) return emitted[version]
+  const config = join(root, version === 4 ? "tsconfig.v4.json" : "tsconfig.build.json")
   const { fileNames: files } = ts.getParsedCommandLineOfConfigFile(config, {}, ts.sys)
-  const program = compile({ config, files, options: { emitDeclarationOnly: true, noCheck: true } })
+  const program = compile({ config, files, options: { noEmit: false, emitDeclarationOnly: true, noCheck: true } })
   const written = {}
   program.emit(undefined, (path, text) => Object.assign(written, { [path]: text }))
-  emitted = written
-  return emitted
+  emitted[version] = written
+  return written
+}
+
+const four = {
+  "#effect/*": [join(dist, "internal/effect/v4/*.d.ts")],
+  "effect/*": [join(root, "node_modules/effect4/dist/*.d.ts")],
+  effect: [join(root, "node_modules/effect4/dist/index.d.ts")]
 }
 
 /** Compiles `sources` as a user's: `effect-poller` is today's declarations, found through the package's `exports`. */
-export const compileAsUser = (sources) =>
-  compile({ options: { paths: {} }, sources: { ...declarations(), ...sources } })
+export const compileAsUser = (sources, version = 3) =>
+  compile({ options: { paths: version === 4 ? four : {} }, sources: { ...declarations(version), ...sources } })
 
 /** The errors in the files that `wanted` picks, each as `path:line: message`. No other file is checked. */
 export const typeErrors = (program, wanted) =>

@@ -28,23 +28,24 @@ import {
 type Turning<X, A, E, R> = Effect.Effect<X, PollError<E, A>, R>
 
 /** Gives the reading that was done, if the last one was. Otherwise it leaves a new observation pending. */
-export const turn = <A, E, R>(poll: Poll<A, E, R>, probe: Probe<A, E, R>): Turning<Reading<A> | undefined, A, E, R> => {
-  const last = poll.state.pending
-  const [state, judgement] = acknowledge(poll.state, poll.settings)
-  poll.state = state
-  if (judgement === "done" && last?._tag === "Reading") return Effect.succeed(last.reading)
-  if (judgement === "rejected") return Effect.fail(rejected(poll))
-  if (judgement === "stalled") {
-    const what = `Timed out, as nothing changed for ${formatMillis(poll.settings.stall?.after ?? 0)},`
-    return Effect.fail(timedOut(poll, what, true))
-  }
-  if (poll.now() >= poll.deadline) return Effect.never
-  const planned = last ? Effect.flatMap(pauseAfter(poll, last), (pause) => plan(poll, pause)) : save(poll)
-  return Effect.flatMap(
-    Effect.flatMap(planned, () => sleep(poll)),
-    () => attempt(poll, probe)
-  )
-}
+export const turn = <A, E, R>(poll: Poll<A, E, R>, probe: Probe<A, E, R>): Turning<Reading<A> | undefined, A, E, R> =>
+  Effect.suspend(() => {
+    const last = poll.state.pending
+    const [state, judgement] = acknowledge(poll.state, poll.settings)
+    poll.state = state
+    if (judgement === "done" && last?._tag === "Reading") return Effect.succeed(last.reading)
+    if (judgement === "rejected") return Effect.fail(rejected(poll))
+    if (judgement === "stalled") {
+      const what = `Timed out, as nothing changed for ${formatMillis(poll.settings.stall?.after ?? 0)},`
+      return Effect.fail(timedOut(poll, what, true))
+    }
+    if (poll.now() >= poll.deadline) return Effect.never
+    const planned = last ? Effect.flatMap(pauseAfter(poll, last), (pause) => plan(poll, pause)) : save(poll)
+    return Effect.flatMap(
+      Effect.flatMap(planned, () => sleep(poll)),
+      () => attempt(poll, probe)
+    )
+  })
 
 const pauseAfter = <A, E, R>(poll: Poll<A, E, R>, last: Observation<A, E>): Turning<number, A, E, R> => {
   const { pauses, state, now } = poll

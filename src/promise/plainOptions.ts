@@ -1,10 +1,10 @@
 /** Plain options, and what they are to the loop. */
-import { identity } from "effect/Function"
+import { constVoid, identity } from "effect/Function"
 import * as Effect from "#effect/Effect"
 import * as Stream from "#effect/Stream"
 import type { Gate } from "../Gate.js"
 import { defaults } from "../internal/defaults.js"
-import { call } from "../internal/promise/crossings.js"
+import { call, run } from "../internal/promise/crossings.js"
 import type { Classifying } from "../internal/promise/plainProbe.js"
 import { type Store, toStore } from "../internal/promise/plainStore.js"
 import type { Time } from "../internal/promise/plainTime.js"
@@ -74,6 +74,16 @@ const toNews = (wake: NonNullable<Options["wake"]>): News => {
   throw new TypeError("wake must be an async iterable, or a function that subscribes to news")
 }
 
+/** Each source is retried by itself, while the others are heard. `Stream.merge` would add a queue to every bundle. */
+const merged = (sources: ReadonlyArray<News>): News =>
+  fromSubscription((push) => {
+    const controller = new AbortController()
+    const hear = (source: News): Effect.Effect<void, unknown> =>
+      Stream.runForEach(Stream.retry(source, Schedule.backoff()), (news) => Effect.sync(() => push(news)))
+    for (const source of sources) run(() => hear(source), controller.signal).catch(constVoid)
+    return () => controller.abort()
+  })
+
 /** An abort takes a few microtasks to reach the loop, and no request may leave the gate meanwhile. */
 const unlessAborted =
   (signal: AbortSignal, gate: Gate = identity): Gate =>
@@ -90,8 +100,7 @@ const gateAndWake = <A>(options: Options<A>): Pick<Poller.Options<A>, "gate" | "
   const gate = page?.gate ?? limits
   return {
     gate: options.signal ? unlessAborted(options.signal, gate) : gate,
-    // The caller's news is retried by itself, so that the page is heard meanwhile.
-    wake: news && page ? Stream.merge(Stream.retry(news, Schedule.backoff()), page.wake) : (news ?? page?.wake)
+    wake: news && page ? merged([news, page.wake]) : (news ?? page?.wake)
   }
 }
 

@@ -57,7 +57,8 @@ const requestAt = <R>(
   if (Either.isLeft(place)) return Either.left(`the URL for the cursor ${Either.leftOf(place)}`)
   const parts = options.fromCursor?.(cursor)
   if (parts === undefined) return Either.right({ hop: { ...first, url: Either.rightOf(place) } })
-  const message = messageOf({ ...options, ...parts, headers: { ...options.headers, ...parts.headers } })
+  const { body = options.body } = parts
+  const message = messageOf({ method: options.method, body, headers: { ...options.headers, ...parts.headers } })
   return Either.map(message, ({ headers, ...rest }) => ({ hop: { ...rest, url: Either.rightOf(place) }, headers }))
 }
 

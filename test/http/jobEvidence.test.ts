@@ -80,7 +80,7 @@ it.each([
     "other spellings",
     "Job-State",
     "",
-    "Processing_Status_Done V2_STATE_DONE | ValidationFailed UPDATE_ROLLBACK_COMPLETE timedOut | notStarted WAITING_FOR_STATUS_COMPLETE | not_done 50%complete no_error terror"
+    "Processing_Status_Done V2_STATE_DONE | ValidationFailed UPDATE_ROLLBACK_COMPLETE timedOut | notStarted WAITING_FOR_STATUS_COMPLETE | not_done 未done 50%complete no_error terror"
   ]
 ])("the status words of %s", async (_, field, prefix, row) => {
   const groups = row.split("|").map((group) => group.split(" ").filter(Boolean))

@@ -122,7 +122,7 @@ describe("an answer", () => {
 
 it("a name marks a credential by a whole word", () => {
   const credentials = `apikey APIKey api_key X-Api-Key accessToken access_token authtoken Authorization oauth_verifier sig
-    X-Amz-Signature X-Amz-Credential PGPASSWORD db_pass pwd client_secret Cookie JSESSIONID sessionId code GH_PAT token2`
+    X-Amz-Signature X-Amz-Credential PGPASSWORD DBPASS basicauth db_pass pwd client_secret Cookie JSESSIONID sessionId code GH_PAT token2`
   const others =
     "assignee author design keyword monkey passenger bypass tokenizer secretary credit zip_code path signal"
   expect(credentials.split(/\s+/).filter((name) => !marksCredential(name))).toEqual([])

@@ -10,14 +10,17 @@ const shortest = 4
 /** Refreshed tokens are added for as long as a poll runs, so only this many are kept. */
 const tokensKept = 8
 
-const credentialWord = /^(o?auth([nz]|ori[sz]ation|entication|code)?|sig|pass(code|phrase)?|creds?|pat|bearer)$/
-/** These also end names that are written as one word, such as `apikey`, `PGPASSWORD` and `JSESSIONID`. */
+const credentialWord = /^(auth([nz]|ori[sz]ation|entication|code)|sig|pass(code|phrase)|creds?|pat|bearer)$/
+/** These also end names that are written as one word, such as `apikey`, `DBPASS` and `JSESSIONID`. */
 const credentialEnding =
-  /(token|secret|passw(or)?d|pwd|signature|credential|cookie|session|sess(ion)?id|jwt|(?<!mon|don|tur|[hj]oc|whis|hot)key)s?$/
+  /(auth|token|key|secret|pass|passw(or)?d|pwd|signature|credential|cookie|session|sess(ion)?id|jwt)s?$/
+const plainEnglish = /^((mon|don|tur|[hj]oc|whis|hot)keys?|(by|com|over|under|sur|tres)pass)$/
+
+const isCredential = (word: string): boolean =>
+  credentialWord.test(word) || (credentialEnding.test(word) && !plainEnglish.test(word))
 
 /** Whether a header, a query parameter or a variable holds a credential, by a whole word of its name. */
-export const marksCredential = (name: string): boolean =>
-  /^code$/i.test(name) || wordsOf(name).some((word) => credentialWord.test(word) || credentialEnding.test(word))
+export const marksCredential = (name: string): boolean => /^code$/i.test(name) || wordsOf(name).some(isCredential)
 
 const isVersion = (name: string): boolean => /version$/i.test(name)
 const plainHeader = /^(accept.*|content-.*|user-agent|host|prefer|cache-control|range)$/i

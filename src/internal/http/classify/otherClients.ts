@@ -56,8 +56,11 @@ const isResponse = (value: unknown): boolean => {
   return marks.some((key) => Predicate.hasProperty(value, key))
 }
 
+const inValue = (value: unknown): Found | undefined => (isResponse(value) ? inResponse(value) : undefined)
+
 const inError = (error: unknown): Found | undefined =>
-  (isResponse(error) ? inResponse(error) : inResponse(at(error, "response"), error)) ??
+  inResponse(at(error, "response"), error) ??
+  inValue(error) ??
   // The AWS SDK has made the error's code its name.
   found(at(error, "$metadata", "httpStatusCode"), {
     headers: at(error, "$response", "headers"),
@@ -112,6 +115,12 @@ const secretsOf = ({ requests }: Found): Secrets => {
   return secrets
 }
 
+const reading = ({ status, headers }: Found, now: number): Classification => ({
+  meaning: "reading",
+  message: statusLine(status),
+  retryAfter: floorOf(headersOf(headers), now)?.millis
+})
+
 const refusal = async (answer: Found, now: number): Promise<Classification> => {
   const { status } = answer
   const text = await textOf(answer.body)
@@ -138,18 +147,9 @@ export const classify = (
     now: Date.now()
   }
 ): Classification | undefined | Promise<Classification> => {
-  const answer = thrown
-    ? chain(outcome).map(inError).find(Boolean)
-    : isResponse(outcome)
-      ? inResponse(outcome)
-      : undefined
+  const answer = thrown ? chain(outcome).map(inError).find(Boolean) : inValue(outcome)
   if (answer && !isReading(answer.status)) return refusal(answer, now)
-  if (!thrown) {
-    const floor = answer && floorOf(headersOf(answer.headers), now)
-    return (
-      answer && { meaning: "reading", message: statusLine(answer.status), ...(floor && { retryAfter: floor.millis }) }
-    )
-  }
+  if (!thrown) return answer && reading(answer, now)
   const fault = networkFault(outcome)
   return fault && { meaning: fault.kind, message: fault.message, safeToRepeat: neverConnected(outcome) }
 }

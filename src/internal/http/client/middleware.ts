@@ -6,7 +6,8 @@ import * as Http from "#effect/http"
 import { marksCredential, type Secrets } from "../secrets.js"
 
 type Request = Http.HttpClientRequest
-type Sent = Effect.Effect<Http.HttpClientResponse, Http.HttpClientError>
+/** A request on its way, until its headers are answered. */
+export type Sent<R = never> = Effect.Effect<Http.HttpClientResponse, Http.HttpClientError, R>
 
 /** What a client does to a request before it sends it. One that was written by hand may lack it. */
 interface Preprocessing {
@@ -45,12 +46,11 @@ export interface Standing {
   readonly secrets: Secrets
 }
 
-/** Takes back what the client should not have done to the request for `url`, and learns the credentials that it added. */
-const mend = (changed: Request, url: URL, { prefix, secrets }: Standing): Request => {
+/** Takes back what the client should not have done to `request`, and learns the credentials that it added. */
+const mend = (changed: Request, request: Request, url: URL, { prefix, secrets }: Standing): Request => {
   const params = Http.paramsOf(changed)
-  for (const [name, value] of [...Object.entries(changed.headers), ...params]) {
-    if (marksCredential(name)) secrets.addToken(value)
-  }
+  const added = Object.entries(changed.headers).filter(([name, value]) => request.headers[name] !== value)
+  for (const [name, value] of [...added, ...params]) if (marksCredential(name)) secrets.addToken(value)
   // A link or a redirect may hold the client's parameters already.
   const urlParams = Http.toUrlParams(params.filter(([name, value]) => !url.searchParams.getAll(name).includes(value)))
   // A base URL does not belong in front of a whole URL. A prefix on another origin is a gateway's, and does.
@@ -64,8 +64,9 @@ export const execute = (client: Http.HttpClient, request: Request, url: URL, sta
   // Middleware that signs or logs a request sees the path that it expects.
   const path = url.href.slice(prefix.length)
   const isBelow = trusted && url.href.startsWith(prefix) && path.startsWith("/") !== prefix.endsWith("/")
-  const mended = Http.mapRequest(client, (changed) => (trusted ? mend(changed, url, standing) : request))
+  const mended = Http.mapRequest(client, (changed) => (trusted ? mend(changed, request, url, standing) : request))
   const given = isBelow ? Http.setUrl(request, path) : request
+  // The annotation keeps TypeScript from narrowing `client` to nothing.
   const hasMiddleware: boolean = preprocesses(client)
   const sent = hasMiddleware ? mended.execute(given) : client.execute(request)
   // `filterStatusOk` makes an error of an answer, which is the status table's to judge.

@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Tracer from "effect/Tracer"
 import * as Http from "#effect/http"
-import { execute, type Standing } from "./middleware.js"
+import { execute, type Sent, type Standing } from "./middleware.js"
 
 /** A browser follows redirects and revalidates by itself, and asks the server first about any header that we add. */
 export const inBrowser: boolean =
@@ -19,8 +19,6 @@ export interface Hop {
   /** Goes wherever the body goes. */
   readonly contentType?: string | undefined
 }
-
-export type Sent<R = never> = Effect.Effect<Http.HttpClientResponse, Http.HttpClientError, R>
 
 /** A client can take a hop as it is under this key, which saves building a request and parsing its URL again. Wrapping it drops the key. */
 export const SendHop: unique symbol = Symbol.for("effect-poller/SendHop")

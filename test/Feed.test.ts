@@ -23,6 +23,9 @@ it.each([
   ["starts from a given cursor", table(7), { cursor, start: "5" }, [6, 7], [0, 0, 5, 10]],
   ["keeps the old cursor on null", table(4), { cursor: (_, old) => (old ? null : "3") }, [1, 2, 3, 4, 4, 4], [0, 0, 5, 10]],
   ["pauses when the cursor moves but nothing is new", [[1], [1]], { id, cursor: (_, old) => `${old}x` }, [1], [0, 0, 5, 10]],
+  ["passes empty pages while there is more", [[], [], [1], []], { cursor: (_, old = "") => `${old}x`.slice(0, 3), more: () => true }, [1], [0, 0, 0, 0, 5, 10]],
+  ["pauses when there is more but the cursor stays", [[]], { cursor: () => "a", more: () => true }, [], [0, 0, 5, 10]],
+  ["keeps an id that it goes on seeing", [[1, 2], [1], [3], [1]], { id, remember: 2, pace: 3000 }, [1, 2, 3], [0, 3, 6, 9]],
   ["drops ids that it has seen, in a page and across pages", [[1, 1, 2], [2, "2", 3n], [3, 1]], { id }, [1, 2, 3n], [0, 5, 10]],
   ["repeats items without `id`", [[1]], {}, [1, 1, 1], [0, 5, 10]],
   ["forgets the ids seen longest ago", [[1, 2], [1, 3], [1, 2]], { id, remember: 2 }, [1, 2, 3, 2], [0, 5, 10]],
@@ -78,6 +81,22 @@ it("loses no item, and repeats at most a page, wherever it is stopped", async ()
   await fc.assert(property, { seed: 5, numRuns: 25 })
 })
 
-it("dies on a bad `remember`", async () => {
+it("takes any Effect, first or last", async () => {
+  const options = { items, id, timeout: "6 seconds" }
+  const page = Effect.succeed([1, 2])
+  expect((await collect(Feed.watch(page, options))).value).toEqual([1, 2])
+  expect((await collect(page.pipe(Feed.watch(options)))).value).toEqual([1, 2])
+})
+
+it.each([false, true])("saves the same array of ids until one is new (newestFirst: %s)", async (newestFirst) => {
+  const saved = []
+  const store = { ...Effect.runSync(Checkpoint.memory), save: ({ seen }) => Effect.sync(() => saved.push(seen)) }
+  const pages = scriptedProbe([[1, 2], [], [2, 1], [3], [3]])
+  await collect(Feed.watch(pages, { items, id, store, newestFirst, timeout: "22 seconds" }))
+  expect([...new Set(saved)].map((seen) => seen.length)).toEqual([0, 2, 3])
+})
+
+it("dies on a bad `remember`, and on a walk without ids", async () => {
+  expect((await collect(Feed.watch(table(1), { items, newestFirst: true }))).defect.message).toMatch(/needs id/)
   expect((await collect(Feed.watch(table(1), { items, remember: -1 }))).defect.message).toMatch(/^remember must be/)
 })

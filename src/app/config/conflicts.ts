@@ -14,6 +14,7 @@ const rivals: ReadonlyArray<readonly [ReadonlyArray<Key>, reason: string]> = [
 
 const needs: ReadonlyArray<readonly [Key, Key]> = [
   ["paceByProgress", "progress"],
+  ["notifyBody", "notify"],
   ["key", "cert"],
   ["oauthTokenUrl", "oauthClientId"],
   ["oauthTokenUrl", "oauthClientSecret"],

@@ -124,7 +124,13 @@ const results = {
   print: expression("Print this of the final answer in place of its body.", ["wait", "job"]),
   output: file("Write the final body here, byte for byte, once it is whole.", { short: "o", in: ["wait", "job"] }),
   state: file("Save the poll's place here, and carry on from it after any stop."),
-  notify: option(Value.Name, { value: "URL", in: kinds, fills: true, help: "POST the result line there." })
+  notify: option(Value.Name, {
+    value: "URL",
+    in: kinds,
+    fills: true,
+    help: "POST the result line there, and a monitor's alerts."
+  }),
+  notifyBody: expression("The JSON that --notify sends, over the line as `event`.", kinds)
 }
 
 /** In the order of the help. */

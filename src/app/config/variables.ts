@@ -36,7 +36,7 @@ export class Variables {
   }
 }
 
-const hidden = (value: string): string => (/^(\$\{\w+\}|\{cursor\}|)$/.test(value) ? value : "***")
+const hidden = (value: string): string => (/^(\$\{\w+\}|\{\+?cursor\}|)$/.test(value) ? value : "***")
 
 const isRecordType = /^dns:[^?]*\?type=\w+$/i
 

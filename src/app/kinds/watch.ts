@@ -1,87 +1,47 @@
-/** A watch: its readings, or as a feed its items. */
-import { createHash } from "node:crypto"
-import type { HttpClient } from "@effect/platform/HttpClient"
+/** A watch: its readings, as a feed its items, or as a monitor its health. */
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
 import type { Event } from "../../Event.js"
 import * as Feed from "../../Feed.js"
-import { stringifyJson } from "../../internal/http/body/json.js"
-import { revise } from "../../internal/revise.js"
+import * as shell from "../../node/shell.js"
+import { type Fatal, Retryable } from "../../PollError.js"
 import * as Poller from "../../Poller.js"
-import type { Probe } from "../../Probe.js"
+import type { Invalid } from "../config/option.js"
 import type { Options } from "../config/optionTable.js"
-import { type Judgement, type Misreading, type Observation, same } from "../expression/observation.js"
+import { type Judgement, type Observation, same } from "../expression/observation.js"
 import type { Rules } from "../expression/pollRules.js"
-import { type Ending, flagFor } from "../task/advice.js"
-import type { Outlet, PollKind } from "../task/kind.js"
-import { failureLine, masker, readingLine } from "../task/lines.js"
-import { fillTargets, type Source, sourceOf } from "../task/source.js"
-import { requestOf } from "../task/taskRequest.js"
+import { flagFor } from "../task/advice.js"
+import { type Template, templateOf, withoutRawCursor } from "../task/cursorTemplate.js"
+import type { Outlet, PollKind, Runner } from "../task/kind.js"
+import { type About, failureLine, format, type Line, readingLine } from "../task/lines.js"
+import type { Setup } from "../task/setup.js"
+import { fillTargets, sourceOf } from "../task/source.js"
+import { type Request, requestOf } from "../task/taskRequest.js"
+import { monitorOf, withEveryStatus } from "./monitor.js"
+import { type Page, type Pages, pagesOf } from "./pages.js"
 
-interface Page extends Judgement {
-  readonly items: ReadonlyArray<{ readonly id: string; readonly item: unknown }>
-  readonly cursor: string | undefined
+/** A line to print, with the id by which a feed knows it, and what `--exec` gets of it. */
+interface Entry {
+  readonly id: string
+  readonly line: Line
+  readonly data: unknown
 }
 
-type Pages = Probe<Page, unknown, HttpClient>
-
-/** A long id is kept as its hash, so that the ids' memory is bounded. */
-const keyOf = (id: unknown): string => {
-  const text = stringifyJson(id)
-  return text.length > 64 ? createHash("sha256").update(text).digest("base64") : text
+/** A page's items, or else the reading itself, unless `--changes` drops it. */
+const entriesOf = ({ items, changes }: Options): ((about: About, page: Page) => ReadonlyArray<Entry>) => {
+  if (items !== undefined) {
+    return (about, page) =>
+      page.items.map(({ id, item }) => ({ id, line: { type: "item", ...about, item }, data: item }))
+  }
+  let last: Observation | undefined
+  return (about, { answer, attempt }) => {
+    if (last && same(last, answer)) return []
+    if (changes) last = answer
+    const line = readingLine(about, attempt, answer)
+    return [{ id: "", line, data: line.body }]
+  }
 }
-
-const pageOf = (rules: Rules, answer: Observation, cursor: string): Either.Either<Page, Misreading> =>
-  Either.gen(function* () {
-    const status = yield* rules.judge(answer, false)
-    const list = yield* rules.items(answer)
-    const mask = list.length > 0 ? masker(answer) : undefined
-    const ids = yield* rules.ids(answer, list)
-    // An item with no id is known by its content, so that it is neither lost nor repeated.
-    const items = list.map((item, at) => ({ id: rules.has("id") ? keyOf(ids[at] ?? [item]) : "", item: mask?.(item) }))
-    return { ...status, items, cursor: yield* rules.text("cursor", answer, { item: list.at(-1), cursor }) }
-  })
-
-const pagesOf = (source: Source, rules: Rules, start = ""): Pages => ({
-  run: (attempt) =>
-    Effect.flatMap(source.run(attempt), (reading) =>
-      Effect.mapBoth(
-        Effect.flatMap(rules.admit(reading.value), () => pageOf(rules, reading.value, attempt.cursor ?? start)),
-        {
-          onSuccess: (page) => ({ ...reading, value: page, cursor: page.cursor ?? reading.cursor }),
-          onFailure: (error) => revise(error, { retryAfter: reading.retryAfter })
-        }
-      )
-    )
-})
-
-type Watch = (options: Poller.Options<Judgement>) => Effect.Effect<void, Ending, HttpClient>
-
-const readings =
-  (pages: Pages, { about, print }: Outlet, changes = false): Watch =>
-  (options) => {
-    let last: Observation | undefined
-    return Stream.runForEach(Poller.watch(pages, { ...options, verdict }), (seen) => {
-      if (seen._tag === "Failure") return Effect.void
-      const isOld = changes && last && same(last, seen.value.answer)
-      last = seen.value.answer
-      return isOld ? Effect.void : print(readingLine(about, seen.attempts, last))
-    })
-  }
-
-const items =
-  (pages: Pages, { about, print }: Outlet, { id, cursor, startCursor = "" }: Options): Watch =>
-  (options) => {
-    const feed = Feed.watch(pages, {
-      ...options,
-      verdict,
-      items: (page) => page.items,
-      id: id === undefined ? undefined : (item) => item.id,
-      start: cursor === undefined ? undefined : startCursor
-    })
-    return Stream.runForEach(feed, ({ item }) => print({ type: "item", ...about, item }))
-  }
 
 const verdicts = { pending: "continue", done: "done", failed: "rejected" } as const
 
@@ -89,41 +49,91 @@ const verdicts = { pending: "continue", done: "done", failed: "rejected" } as co
 const verdict = ({ state }: Judgement): Poller.Verdict => verdicts[state]
 
 /** Prints each failure, and gives notice of the first of a row and of the reading that ends it. */
-const withFailures = (
-  options: Poller.Options<Judgement>,
-  { about, print, notify }: Outlet
-): Poller.Options<Judgement> => {
+const failureReporter = (): ((outlet: Outlet, event: Event<Judgement>) => Effect.Effect<void>) => {
   let failing = false
-  const onEvent = (event: Event<Judgement>): Effect.Effect<void> => {
-    const heard = options.onEvent?.(event) ?? Effect.void
-    if (event._tag !== "Failure" && event._tag !== "Reading") return heard
+  return ({ about, print, notify }, event) => {
+    if (event._tag !== "Failure" && event._tag !== "Reading") return Effect.void
     const tell = failing === (event._tag === "Failure") ? undefined : notify
     failing = event._tag === "Failure"
-    if (event._tag === "Reading") {
-      return tell ? Effect.zipRight(heard, tell(readingLine(about, event.attempts, event.value.answer))) : heard
-    }
+    if (event._tag === "Reading") return tell?.(readingLine(about, event.attempts, event.value.answer)) ?? Effect.void
     const line = failureLine(about, event)
-    return Effect.all([heard, print(line), tell?.(line) ?? Effect.void], { discard: true })
+    return Effect.zipRight(print(line), tell?.(line) ?? Effect.void)
   }
-  return { ...options, onEvent }
+}
+
+/** The data reaches the command only on stdin, so nothing in it is ever shell code. */
+const execute = (command: string, data: unknown): Effect.Effect<void, Retryable | Fatal> =>
+  Effect.flatMap(shell.feed(command, `${format(data)}\n`), (status) =>
+    status === 0 ? Effect.void : Effect.fail(new Retryable({ message: `--exec exited with ${status}` }))
+  )
+
+/** What it remembers outlasts one run, as the service may stop a watch between two attempts and run it again. */
+const printerOf = (pages: Pages, options: Options, start: string): Runner["run"] => {
+  const entries = entriesOf(options)
+  const report = failureReporter()
+  return (timing, outlet) => {
+    const { exec } = options
+    const { about, print } = outlet
+    const onEvent = (event: Event<Judgement>): Effect.Effect<void> =>
+      Effect.flatMap(timing.onEvent?.(event) ?? Effect.void, () => report(outlet, event))
+    const feed = {
+      ...timing,
+      onEvent,
+      verdict,
+      items: (page: Page) => entries(about, page),
+      id: options.id === undefined ? undefined : (entry: Entry) => entry.id,
+      more: (page: Page) => page.more,
+      start: options.cursor === undefined ? undefined : start,
+      newestFirst: options.nextPage !== undefined
+    }
+    if (exec !== undefined) {
+      const running = Effect.unsafeMakeSemaphore(1).withPermits(1)
+      const handle = ({ line, data }: Entry) => Effect.zipRight(running(execute(exec, data)), print(line))
+      // The deadline does not wait for a command to be stopped, but the process must.
+      return Effect.ensuring(Feed.run(pages, { ...feed, handle }), running(Effect.void))
+    }
+    if (options.items !== undefined) return Stream.runForEach(Feed.watch(pages, feed), ({ line }) => print(line))
+    return Stream.runForEach(Poller.watch(pages, feed), (seen) => {
+      const [entry] = seen._tag === "Reading" ? feed.items(seen.value) : []
+      return entry ? print(entry.line) : Effect.void
+    })
+  }
+}
+
+const checked = (setup: Setup, template: Template): Either.Either<Template, Invalid> => {
+  if (setup.poll.options.cursor !== undefined && !template.takesCursor) {
+    const places =
+      'in the URL, as in ?since={cursor}, in a header, or as a whole value in --data, as in {"after":"{cursor}"}'
+    return Either.left(setup.invalid("cursor", `needs {cursor} ${places}`))
+  }
+  const problem = template.problem(template.start)
+  return problem ? Either.left(setup.invalid("startCursor", problem)) : Either.right(template)
+}
+
+const runOf = (setup: Setup, rules: Rules, target: string, request: Request): Either.Either<Runner["run"], Invalid> => {
+  const { options } = setup.poll
+  return Either.map(checked(setup, templateOf(options, target, request)), (template) =>
+    rules.has("healthy")
+      ? monitorOf(sourceOf(setup, target, withEveryStatus(request), rules), rules, options)
+      : printerOf(pagesOf(sourceOf(setup, target, request, rules), rules, template), options, template.start)
+  )
 }
 
 export const watch: PollKind = {
   streams: true,
+  defaults: ({ healthy }) => (healthy === undefined ? {} : { timeout: Infinity }),
   advise: (ending) => flagFor(ending, "--for"),
   rehearse: (probe, options) => Stream.runDrain(Poller.watch(probe, options)),
   runners: (setup, rules) =>
     Effect.gen(function* () {
-      const { options } = setup.poll
+      const { items, id, cursor, nextUrl } = setup.poll.options
       const filled = yield* fillTargets(setup)
       const request = yield* requestOf(setup)
-      return filled.map((target) => ({
-        identity: [target, request.method, request.body, options.items, options.id, options.cursor, options.nextUrl],
-        run: (timing, outlet) => {
-          const pages = pagesOf(sourceOf(setup, target, request, rules), rules, options.startCursor)
-          const follow = rules.has("items") ? items(pages, outlet, options) : readings(pages, outlet, options.changes)
-          return follow(withFailures(timing, outlet))
-        }
-      }))
+      return yield* Effect.forEach(filled, (target) =>
+        Effect.map(runOf(setup, rules, target, request), (run) => ({
+          identity: [withoutRawCursor(target), request.method, request.body, items, id, cursor, nextUrl],
+          run
+        }))
+      )
     })
 }

@@ -2,6 +2,7 @@
 import type { HttpClient } from "@effect/platform/HttpClient"
 import type * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
+import type { Check } from "../../Monitor.js"
 import type * as Transport from "../../node/Transport.js"
 import type * as Poller from "../../Poller.js"
 import type { Probe } from "../../Probe.js"
@@ -11,6 +12,7 @@ import type { Judgement } from "../expression/observation.js"
 import type { Rules } from "../expression/pollRules.js"
 import type { Ending } from "./advice.js"
 import type { About, Line } from "./lines.js"
+import type { Notify } from "./notify.js"
 import type { Setup } from "./setup.js"
 
 /** Where a run sends its own lines. The task sends the result to both. */
@@ -19,7 +21,9 @@ export interface Outlet {
   /** Ends once the line is out, so a checkpoint that is saved after it loses nothing. */
   readonly print: (line: Line) => Effect.Effect<void>
   /** Undefined without `--notify`. */
-  readonly notify: ((line: Line) => Effect.Effect<void>) | undefined
+  readonly notify: Notify | undefined
+  /** Hears each attempt of a monitor, before its state is saved. */
+  readonly onCheck?: ((check: Pick<Check<unknown>, "state" | "good" | "error">) => Effect.Effect<void>) | undefined
 }
 
 /** One target, ready to be polled. That of a wait or a watch may be run again, and remembers its answers and cookies. */

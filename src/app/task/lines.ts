@@ -4,6 +4,7 @@ import * as Predicate from "effect/Predicate"
 import type * as Event from "../../Event.js"
 import { stringifyJson } from "../../internal/http/body/json.js"
 import { printable } from "../../internal/text.js"
+import type * as Monitor from "../../Monitor.js"
 import type { Observation } from "../expression/observation.js"
 import { aboutFailure, answerIn } from "./advice.js"
 
@@ -37,6 +38,12 @@ export type Line =
   | (Attempted & { readonly type: "reading" })
   | (Attempted & { readonly type: "failure"; readonly error: string })
   | (About & { readonly type: "item"; readonly item: unknown })
+  | (About & {
+      readonly type: "health"
+      readonly state: string
+      readonly at: string
+      readonly error?: string | undefined
+    })
   | ResultLine
 
 /** One line of JSON, with every digit of an integer and no control character. */
@@ -60,7 +67,7 @@ export const seenIn = (answer: Observation): Seen => ({
 
 const attempted = (about: About, attempt: number): Attempted => ({ ...about, attempt, at: new Date().toISOString() })
 
-export const readingLine = (about: About, attempt: number, answer: Observation): Line => ({
+export const readingLine = (about: About, attempt: number, answer: Observation): Line & Seen => ({
   type: "reading",
   ...attempted(about, attempt),
   ...seenIn(answer)
@@ -71,4 +78,12 @@ export const failureLine = (about: About, { attempts, error }: Event.Failure<unk
   ...attempted(about, attempts),
   status: answerIn(error)?.status,
   error: aboutFailure(error)
+})
+
+export const healthLine = (about: About, { state, at, error }: Monitor.Alert | Monitor.Check<unknown>): Line => ({
+  type: "health",
+  ...about,
+  state,
+  at: new Date(at).toISOString(),
+  error
 })

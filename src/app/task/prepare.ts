@@ -40,7 +40,7 @@ export const prepareAs = (kind: PollKind, poll: Poll, host: Host): Effect.Effect
     const notifier =
       notify === undefined
         ? undefined
-        : yield* (yield* load(() => import("./notify.js"))).notifierOf(setup, notify, transport)
+        : yield* (yield* load(() => import("./notify.js"))).notifierOf(setup, rules, notify, transport)
     const wake =
       (wakeSse ?? wakeWs ?? wakeWebhook) === undefined
         ? undefined

@@ -28,6 +28,7 @@ export interface Hooks {
   readonly store?: Store | undefined
   readonly wake?: Stream.Stream<unknown> | undefined
   readonly onEvent?: ((event: Event<Judgement>) => Effect.Effect<void>) | undefined
+  readonly onCheck?: Outlet["onCheck"]
   /** Hears a watch's lines, and the result of any poll. */
   readonly onLine: (line: Line) => Effect.Effect<void>
   /** Also gives the readings and failures of a wait or a job to `onLine`. */
@@ -87,7 +88,7 @@ const poll = (parts: Parts, hooks: Hooks, notify: Outlet["notify"]): Effect.Effe
 
   const options = { gate, wake, name: name ?? label, store, onEvent, ...timing, pace: recorder?.pace ?? timing.pace }
   return Effect.flatMap(
-    Effect.exit(Effect.interruptible(runner.run(options, { about, print: onLine, notify }))),
+    Effect.exit(Effect.interruptible(runner.run(options, { about, print: onLine, notify, onCheck: hooks.onCheck }))),
     (exit) => {
       const result = resultOf(parts, about, { exit, stats, last })
       const { outcome, elapsedMs } = result.line

@@ -16,6 +16,7 @@ import { type Listener, parseListener } from "../config/resource.js"
 import { labelOf } from "../config/variables.js"
 import type { Observation, Read } from "../expression/observation.js"
 import type { Rules } from "../expression/pollRules.js"
+import { templateOf, withoutRawCursor } from "./cursorTemplate.js"
 import { healthOf } from "./listeners.js"
 import { localAnswer } from "./localAnswer.js"
 import type { Setup } from "./setup.js"
@@ -35,7 +36,7 @@ export const httpRule =
 /** The URL that an expression reads from an answer, if that expression was given. */
 export const linkRule = (
   rules: Rules,
-  name: "nextUrl" | "pollUrl" | "resultUrl"
+  name: "nextUrl" | "nextPage" | "pollUrl" | "resultUrl"
 ): Rule<string | undefined> | undefined =>
   rules.has(name) ? httpRule(rules, (answer) => rules.text(name, answer)) : undefined
 
@@ -86,7 +87,7 @@ const fillTarget = (setup: Setup, target: string): Either.Either<string, Invalid
   if (!/^(command|file):/.test(target)) {
     return Either.flatMap(setup.fill(kind, target, "url"), (filled) => {
       const listener = parseListener(filled)
-      if (listener === undefined) return urlOf(setup, kind, target)
+      if (listener === undefined) return Either.map(urlOf(setup, kind, withoutRawCursor(target)), () => filled)
       return Either.mapBoth(listener, {
         onLeft: (problem) => setup.invalid(kind, `"${labelOf(target)}" ${problem}`),
         onRight: () => filled
@@ -100,9 +101,6 @@ const fillTarget = (setup: Setup, target: string): Either.Either<string, Invalid
 export const fillTargets = (setup: Setup): Either.Either<ReadonlyArray<string>, Invalid> =>
   Either.all(setup.poll.targets.map((target) => fillTarget(setup, target)))
 
-/** Unlike `encodeURIComponent`, this takes a lone surrogate. */
-const encoded = (text: string): string => encodeURIComponent(Buffer.from(text).toString())
-
 export const sourceOf = (setup: Setup, target: string, request: Request, rules: Rules): Source => {
   const { options } = setup.poll
   const listener = parseListener(target)
@@ -111,9 +109,7 @@ export const sourceOf = (setup: Setup, target: string, request: Request, rules: 
   if (target.startsWith("command:")) return local(NodeProbe.command(target.slice(8), { maxBody: limit }))
   if (target.startsWith("file:"))
     return local(NodeProbe.file(target.replace(/^file:(\/\/(?=\/))?/, ""), { maxBody: limit }))
-  const at = (cursor = options.startCursor ?? ""): string => target.replaceAll("{cursor}", encoded(cursor))
-  return HttpProbe.answer(target.includes("{cursor}") ? at : target, {
-    nextUrl: linkRule(rules, "nextUrl"),
-    ...request
-  })
+  const { url, fromCursor } = templateOf(options, target, request)
+  const nextUrl = linkRule(rules, "nextUrl") ?? linkRule(rules, "nextPage")
+  return HttpProbe.answer(url, { nextUrl, fromCursor, ...request })
 }

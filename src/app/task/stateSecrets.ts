@@ -81,7 +81,7 @@ const hider = (secrets: Named): Change => {
 
 /** Changes the texts in a checkpoint that came from a server: its links by `link`, and the others by `other`. */
 const mapTexts = (checkpoint: Checkpoint, cursorIsLink: boolean, link: Change, other: Change): Checkpoint => {
-  const { cursor, seen, operation } = checkpoint
+  const { cursor, seen, walk, monitor, operation } = checkpoint
   const handle = operation?.handle
   const part = (value: unknown, key: string): unknown =>
     typeof value === "string" && key !== "convention" ? link(value) : value
@@ -89,6 +89,11 @@ const mapTexts = (checkpoint: Checkpoint, cursorIsLink: boolean, link: Change, o
     ...checkpoint,
     cursor: cursor && (cursorIsLink ? link : other)(cursor),
     seen: seen?.map((id) => other(id)),
+    walk: walk && { next: walk.next && link(walk.next), ids: walk.ids.map((id) => other(id)) },
+    monitor: monitor && {
+      ...monitor,
+      unsent: monitor.unsent.map((it) => ({ ...it, error: it.error && other(it.error) }))
+    },
     operation: operation && { ...operation, handle: Predicate.isRecord(handle) ? Record.map(handle, part) : handle }
   }
 }

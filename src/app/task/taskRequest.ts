@@ -99,6 +99,10 @@ export const credentialsOf = (setup: Setup): Effect.Effect<Pick<Request, "header
 export const meaning = (statuses: ReadonlyArray<number> = [], means: Meaning): Record<number, Meaning> =>
   Object.fromEntries(statuses.map((status) => [status, means]))
 
+/** The variables that have been filled in so far, to be masked where a server echoes them. */
+export const secretsOf = ({ variables }: Setup): Request["secrets"] =>
+  Object.fromEntries([...variables.used].map(([name, value]) => [name, Redacted.make(value)]))
+
 /** Call it once the targets are filled in, so that their variables are masked too. */
 export const requestOf = (setup: Setup): Effect.Effect<Request, Invalid, Scope> =>
   Effect.gen(function* () {
@@ -113,6 +117,6 @@ export const requestOf = (setup: Setup): Effect.Effect<Request, Invalid, Scope> 
       body: yield* bodyOf(setup),
       trustOrigins: yield* Either.all(trustOrigin.map((origin) => urlOf(setup, "trustOrigin", origin))),
       statuses: { ...meaning(retryStatus, "retryable"), ...meaning(acceptStatus, "reading") },
-      secrets: Object.fromEntries([...setup.variables.used].map(([name, value]) => [name, Redacted.make(value)]))
+      secrets: secretsOf(setup)
     }
   })

@@ -39,7 +39,7 @@ export interface Handler<Item, E = never, R = never> {
 /** A function that has a feed's items handled. `H` is the handler's error. */
 export interface RunFeed {
   <A, Item, H = never, R1 = never, R2 = never, R3 = never, R4 = never, R5 = never>(
-    options: Paging<A, Item> & Handler<NoInfer<Item>, H, R5> & Options<A, unknown, R1, R2, R3, R4> & Partial<Judged<A>>
+    options: Paging<A, Item> & Handler<Item, H, R5> & Options<A, unknown, R1, R2, R3, R4> & Partial<Judged<A>>
   ): <E = never, R = never, F = E, X = never>(
     probe: Source<A, E, R, F, X>
   ) => Effect.Effect<void, PollError<E | Own<X> | Own<H>, A>, R | R1 | R2 | R3 | R4 | R5>

@@ -1,0 +1,96 @@
+/** A watch with `--healthy`: it prints when its target goes down or comes up, and sends alerts. */
+import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type { Event } from "../../Event.js"
+import * as Monitor from "../../Monitor.js"
+import { Exhausted, Fatal, TimedOut } from "../../PollError.js"
+import type * as Poller from "../../Poller.js"
+import type { Probe } from "../../Probe.js"
+import * as Schedule from "../../Schedule.js"
+import type { Options } from "../config/optionTable.js"
+import { type Judgement, type Observation, Unusable } from "../expression/observation.js"
+import type { Rules } from "../expression/pollRules.js"
+import { type Ending, sentences } from "../task/advice.js"
+import type { Runner } from "../task/kind.js"
+import { healthLine } from "../task/lines.js"
+import { localAnswer } from "../task/localAnswer.js"
+import type { Source } from "../task/source.js"
+import { meaning, type Request } from "../task/taskRequest.js"
+
+interface Examined extends Judgement {
+  /** Why the answer is not healthy. */
+  readonly fault: string | undefined
+}
+
+type Check = Monitor.Check<Examined>
+
+const errorsAsReadings = meaning(
+  Array.from({ length: 600 }, (_, at) => 400 + at),
+  "reading"
+)
+
+/** Every status is a reading, unless `--retry-status` makes it a fault. */
+export const withEveryStatus = ({ statuses = {}, ...request }: Request): Request => ({
+  ...request,
+  statuses: Object.keys(statuses).length === 0 ? errorsAsReadings : { ...errorsAsReadings, ...statuses }
+})
+
+/** An error status speaks for itself, and an answer that looks fine needs the condition that it failed. */
+const faultOf = (answer: Observation, reason: string): string =>
+  answer.status >= 400 ? `${answer}` : sentences(!answer.ready && `${answer}`, reason)
+
+const examined = (source: Source, rules: Rules): Probe<Examined, unknown, HttpClient> => ({
+  run: (attempt) =>
+    Effect.flatMap(source.run(attempt), ({ value: answer, ...hints }) =>
+      Effect.map(
+        Effect.flatMap(rules.admit(answer), () => rules.health(answer)),
+        (reason) => {
+          const fault = reason && faultOf(answer, reason)
+          return { ...hints, value: { state: "pending", answer, fault }, summary: () => fault ?? `${answer}` }
+        }
+      )
+    )
+})
+
+/** What the pace is given after a fault, which has no answer to read. */
+const silence: Judgement = { state: "pending", answer: localAnswer({ status: 1 }, () => "no answer") }
+
+/** To the task's listeners a check is what it would be in any watch: a reading or a failure. */
+const asWatched = (event: Event<Check>): Event<Judgement> => {
+  if (event._tag !== "Reading") return event
+  const { value: check, ...common } = event
+  return check.failure
+    ? { ...common, _tag: "Failure", error: check.failure }
+    : { ...common, value: check.value ?? silence }
+}
+
+const asEnding = (error: Poller.WatchError<unknown, Check>): Ending => {
+  const report = { message: error.message, cause: error.cause, lastReading: Option.none() }
+  if (error._tag === "Fatal") return new Fatal({ ...error, ...report })
+  return error._tag === "TimedOut" ? new TimedOut({ ...error, ...report }) : new Exhausted({ ...error, ...report })
+}
+
+export const monitorOf = (source: Source, rules: Rules, { downAfter, upAfter }: Options): Runner["run"] => {
+  const probe = examined(source, rules)
+  return ({ pace, onEvent, ...timing }, { about, print, notify, onCheck }) =>
+    Monitor.run(probe, {
+      ...timing,
+      downAfter,
+      upAfter,
+      pace: Schedule.isSchedule(pace) ? Schedule.mapInput(pace, (check: Check) => check.value ?? silence) : pace,
+      healthy: ({ fault }) => fault === undefined,
+      // Only an expression that overruns fails so, and it would hold up the whole process at every answer.
+      isFatal: (cause) => cause instanceof Unusable,
+      onEvent: onEvent && ((event) => onEvent(asWatched(event))),
+      onCheck: (check) => {
+        const { state, good, error, changed } = check
+        return Effect.zipRight(
+          onCheck?.({ state, good, error }) ?? Effect.void,
+          changed ? print(healthLine(about, check)) : Effect.void
+        )
+      },
+      alert: notify && ((alert) => notify.once(healthLine(about, alert))),
+      grace: notify?.patience
+    }).pipe(Effect.mapError(asEnding))
+}

@@ -1,0 +1,89 @@
+/** What a watch's expressions make of each answer: its verdict, its items and its cursor. */
+import { createHash } from "node:crypto"
+import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import { stringifyJson } from "../../internal/http/body/json.js"
+import { revise } from "../../internal/revise.js"
+import type { Probe, Reading } from "../../Probe.js"
+import type { Judgement, Observation, Read } from "../expression/observation.js"
+import type { Rules } from "../expression/pollRules.js"
+import { blame } from "../expression/ruleTable.js"
+import { type Template, valueOfCursor } from "../task/cursorTemplate.js"
+import { masker } from "../task/lines.js"
+import type { Source } from "../task/source.js"
+
+export interface Item {
+  readonly id: string
+  readonly item: unknown
+}
+
+export interface Page extends Judgement {
+  readonly attempt: number
+  readonly items: ReadonlyArray<Item>
+  readonly more: boolean
+}
+
+export type Pages = Probe<Page, unknown, HttpClient>
+
+/** A long id is kept as its hash, so that the ids' memory is bounded. */
+const keyOf = (id: unknown): string => {
+  const text = stringifyJson(id)
+  return text.length > 64 ? createHash("sha256").update(text).digest("base64") : text
+}
+
+const itemsOf = (rules: Rules, answer: Observation, list: ReadonlyArray<unknown>): Read<ReadonlyArray<Item>> => {
+  if (list.length === 0) return Either.right([])
+  const mask = masker(answer)
+  return Either.map(rules.ids(answer, list), (ids) =>
+    // An item with no id is known by its content, so that it is neither lost nor repeated.
+    list.map((item, at) => ({ id: rules.has("id") ? keyOf(ids[at] ?? [item]) : "", item: mask(item) }))
+  )
+}
+
+/** A cursor that cannot be sent is refused here, as a saved one would stop every later run too. */
+const cursorOf = (
+  rules: Rules,
+  template: Template,
+  answer: Observation,
+  item: unknown,
+  old: string
+): Read<string | undefined> => {
+  const next = template.isTyped
+    ? Either.map(rules.value("cursor", answer, { item, cursor: valueOfCursor(old) }), (value) =>
+        value === undefined ? undefined : stringifyJson(value)
+      )
+    : rules.text("cursor", answer, { item, cursor: old })
+  return Either.flatMap(next, (cursor) => {
+    const problem = cursor && template.problem(cursor)
+    return problem ? Either.left(blame("cursor", answer, problem)) : next
+  })
+}
+
+export const pagesOf = (source: Source, rules: Rules, template: Template): Pages => {
+  const pageOf = (reading: Reading<Observation>, attempt: number, old: string): Read<Reading<Page>> =>
+    Either.gen(function* () {
+      const answer = reading.value
+      const { state } = yield* rules.judge(answer, false)
+      const list = yield* rules.items(answer)
+      const items = yield* itemsOf(rules, answer, list)
+      const more = yield* rules.holds("more", answer)
+      // A page that names itself as the next one has none.
+      const link = rules.has("nextPage") && reading.cursor === answer.url?.href ? undefined : reading.cursor
+      const cursor = (yield* cursorOf(rules, template, answer, list.at(-1), old)) ?? link
+      // With items, it is the feed that knows whether there is a backlog.
+      const backlog = rules.has("items") ? undefined : more && (cursor ?? old) !== old
+      return { ...reading, value: { state, answer, attempt, items, more }, cursor, backlog }
+    })
+  return {
+    run: (attempt) =>
+      Effect.flatMap(source.run(attempt), (reading) =>
+        Effect.mapError(
+          Effect.flatMap(rules.admit(reading.value), () =>
+            pageOf(reading, attempt.number, attempt.cursor ?? template.start)
+          ),
+          (error) => revise(error, { retryAfter: reading.retryAfter })
+        )
+      )
+  }
+}

@@ -1,0 +1,173 @@
+import { Clock, Effect, Either, Option } from "effect"
+import * as fc from "fast-check"
+import { describe, expect, it } from "vitest"
+import * as Checkpoint from "../src/Checkpoint.js"
+import * as Monitor from "../src/Monitor.js"
+import { Fatal } from "../src/PollError.js"
+import * as Schedule from "../src/Schedule.js"
+import { scriptedProbe } from "../src/testing.js"
+import { after, busy, busyFor, logged, stopAt } from "./support/virtual.js"
+
+const gone = new Fatal({ message: "gone", cause: 410 })
+const steps = { "+": true, "-": false, b: busy, f: gone, h: Effect.never }
+
+/** `script` has a letter of `steps` for each attempt, one a second. Changes and alerts are `state@seconds`. */
+const monitor = async (script, { replies = [], around = (effect) => effect, ...options } = {}) => {
+  const [checks, changes, alerts] = [[], [], []]
+  const probe = scriptedProbe([...script].map((step) => steps[step] ?? step))
+  const running = Effect.flatMap(Clock.currentTimeMillis, (began) =>
+    Monitor.run(probe, {
+      healthy: (value) => value,
+      pace: "1 second",
+      timeout: script.length * 1000,
+      onCheck: (check) =>
+        Effect.sync(() => {
+          checks.push(check)
+          if (check.changed) changes.push(`${check.state}@${(check.at - began) / 1000}`)
+        }),
+      alert: ({ state }) =>
+        Effect.flatMap(Clock.currentTimeMillis, (now) => {
+          alerts.push(`${state}@${(now - began) / 1000}`)
+          return replies.shift() ?? Effect.void
+        }),
+      ...options
+    })
+  )
+  return { ...(await logged(around(running))), checks, changes: changes.join(" "), alerts: alerts.join(" ") }
+}
+
+const saved = (store) => Option.getOrThrow(Effect.runSync(store.load)).monitor
+const refusals = (count) => Array.from({ length: count }, () => Effect.fail("no"))
+
+describe("health", () => {
+  it.each([
+    ["+++", {}, "up@0", ""],
+    ["+--+--+", {}, "up@0", ""],
+    ["+-bf-+", {}, "up@0 down@3 up@5", "down@3 up@5"],
+    ["bbb+", {}, "down@2 up@3", "down@2 up@3"],
+    ["--", {}, "", ""],
+    ["+-+-", { downAfter: 1 }, "up@0 down@1 up@2 down@3", "down@1 up@2 down@3"],
+    ["+-++-+-++", { downAfter: 1, upAfter: 2 }, "down@1 up@3 down@4 up@8", "down@1 up@3 down@4 up@8"],
+    ["+-+-", { downAfter: 2, upAfter: 2 }, "", ""],
+    ["---", { healthy: undefined }, "up@0", ""]
+  ])("%s with %j changes to [%s]", async (script, options, changes, alerts) => {
+    expect(await monitor(script, options)).toMatchObject({ changes, alerts, outcome: "done" })
+  })
+
+  it("says why each bad attempt was bad", async () => {
+    const { checks } = await monitor("+-fh.", { attemptTimeout: 1500 })
+    expect(checks.map(({ good, value, error, failure }) => [good, value, error, failure?._tag])).toEqual([
+      [true, true, undefined, undefined],
+      [false, false, "false", undefined],
+      [false, undefined, "gone", "Retryable"],
+      [false, undefined, "no answer within 1.5s", "Retryable"]
+    ])
+  })
+
+  it("keeps its pace through faults, but for a server's floor", async () => {
+    const { attempts } = await monitor([busy, gone, busyFor("3 seconds"), busy], { timeout: "8 seconds" })
+    expect(attempts).toEqual([0, 1, 2, 5, 6, 7])
+  })
+
+  it("lets the pace see each check", async () => {
+    const pace = Schedule.byValue(({ good }) => (good ? "4 seconds" : "1 second"))
+    expect((await monitor("+b-+", { pace, timeout: "11 seconds" })).attempts).toEqual([0, 4, 5, 6, 10])
+  })
+
+  it("has no deadline of its own, and takes any Effect last", async () => {
+    const { attempts } = await logged(stopAt(3 * 3600 - 1, Effect.void.pipe(Monitor.run({ pace: "1 hour" }))))
+    expect(attempts).toEqual([0, 3600, 7200])
+  })
+
+  it("ends on the failures that isFatal picks", async () => {
+    const { error, attempts } = await monitor("bf+", { isFatal: (cause) => cause === 410 })
+    expect([error._tag, error.cause, attempts]).toEqual(["Fatal", 410, [0, 1]])
+  })
+
+  it.each(["downAfter", "upAfter"])("dies on a %s of zero", async (name) => {
+    expect((await monitor("+", { [name]: 0 })).defect.message).toContain(name)
+  })
+})
+
+describe("alerts", () => {
+  const failing = (error) => [Effect.fail(error)]
+
+  // biome-ignore format: a table
+  it.each([
+    ["wait for a slow one", [Effect.sleep(2500)], "down@0 up@2.5 down@2.5", []],
+    ["are retried with backoff, in order", refusals(2), "down@0 down@1 down@3 up@3 down@3", [/will be tried again.*no/]],
+    ["obey a retryAfter", failing(busyFor("4 seconds")), "down@0 down@4 up@4 down@4", [/will be tried again/]],
+    ["are retried if they hang", [Effect.never], "down@0 down@31 up@31 down@31", [/no answer within 30s/]],
+    ["go on past a Fatal", failing(gone), "down@0 up@1 down@2", [/given up. gone/]],
+    ["go on past a defect", [Effect.die(new Error("oops"))], "down@0 up@1 down@2", [/given up. oops/]]
+  ])("%s, while the checks go on", async (_, replies, alerts, lines) => {
+    const run = await monitor("-+-", { downAfter: 1, replies, timeout: "40 seconds" })
+    expect(run).toMatchObject({ alerts, lines: lines.map((line) => expect.stringMatching(line)) })
+    expect(run.attempts).toHaveLength(40)
+  })
+
+  // biome-ignore format: a table
+  it.each([
+    ["sends what remains", { replies: [Effect.sleep(4000)] }, 4, 0],
+    ["sends what remains after a failure too", { replies: [Effect.sleep(4000)], maxAttempts: 2 }, 4, 0],
+    ["waits no longer than its grace", { replies: [Effect.never] }, 7, 2],
+    ["does not wait for a hopeless alert", { replies: refusals(99), backoff: Schedule.spaced(100) }, 2, 2],
+    ["does not wait if it is interrupted", { replies: [Effect.never], around: (effect) => stopAt(1.5, effect) }, 1.5, 2]
+  ])("at its end, a monitor %s", async (_, options, end, unsent) => {
+    const store = Effect.runSync(Checkpoint.memory)
+    expect((await monitor("-+", { downAfter: 1, store, ...options })).end).toBe(end)
+    expect(saved(store).unsent).toHaveLength(unsent)
+  })
+
+  it("hold the checks back once 1,000 are unsent", async () => {
+    const options = { downAfter: 1, pace: 1, timeout: "2 seconds", replies: [Effect.never], grace: 0 }
+    const { attempts, lines } = await monitor("-+".repeat(600), options)
+    expect([attempts.length, lines]).toEqual([1000, ["The monitor ends with 1000 alerts unsent"]])
+  })
+})
+
+describe("with a store", () => {
+  it("keeps its streak and its state, and tells nothing twice", async () => {
+    const store = Effect.runSync(Checkpoint.memory)
+    const runs = []
+    for (const script of ["+--", "-", "--", "+"]) runs.push(await monitor(script, { store }))
+    expect(runs.map(({ changes }) => changes)).toEqual(["up@0", "down@0", "", "up@0"])
+    expect(runs.map(({ alerts }) => alerts)).toEqual(["", "down@0", "", "up@0"])
+  })
+
+  it("saves an alert before it sends it, in a form that survives JSON", async () => {
+    const memory = Effect.runSync(Checkpoint.memory)
+    const viaJson = (checkpoint) => Either.getOrThrow(Checkpoint.decode(JSON.parse(JSON.stringify(checkpoint))))
+    const store = { ...memory, save: (checkpoint) => after(0.25, memory.save(viaJson(checkpoint))) }
+    const found = []
+    await monitor("ff", { downAfter: 1, store, alert: () => Effect.sync(() => found.push(saved(memory))) })
+    const unsent = [{ state: "down", at: expect.any(Number), error: "gone" }]
+    expect(found).toEqual([{ state: "down", good: false, streak: 1, unsent }])
+    expect(saved(memory).unsent).toEqual([])
+  })
+
+  it("loses no alert, and repeats only one in flight, wherever it is stopped", async () => {
+    const answers = fc.array(fc.boolean(), { minLength: 10, maxLength: 30 })
+    const property = fc.asyncProperty(answers, fc.array(fc.nat(50), { maxLength: 6 }), async (answers, stops) => {
+      const memory = Effect.runSync(Checkpoint.memory)
+      const [states, sent] = [["unknown"], []]
+      const note = ({ monitor }) => Effect.sync(() => monitor.state !== states.at(-1) && states.push(monitor.state))
+      const running = Monitor.run(scriptedProbe([...answers, false]), {
+        healthy: (value) => value,
+        downAfter: 1,
+        pace: "1 second",
+        store: { ...memory, save: (next) => after(0.15, Effect.zipRight(memory.save(next), note(next))) },
+        alert: (alert) =>
+          Effect.flatMap(
+            Effect.sync(() => sent.push(alert)),
+            () => Effect.sleep(1700)
+          )
+      })
+      await logged(Effect.forEach([...stops, 1200], (tenths) => stopAt(tenths / 10, running)))
+      const distinct = sent.filter(({ at }, index) => at !== sent[index - 1]?.at)
+      expect(distinct.map(({ state }) => state)).toEqual(states.slice(states.indexOf("down")))
+      expect(sent.length).toBeLessThanOrEqual(distinct.length + stops.length)
+    })
+    await fc.assert(property, { seed: 16, numRuns: 25 })
+  })
+})

@@ -1,0 +1,132 @@
+import { join } from "node:path"
+import { Effect } from "effect"
+import { describe, expect, it } from "vitest"
+import { scratch } from "../support/scratch.js"
+import { freePort, serve } from "../support/server.js"
+import { once } from "./realTime.js"
+import { play, refusal, url } from "./support.js"
+
+const monitor = { watch: url, healthy: 'status == 200 && body.status == "UP"', interval: "1s", for: "10s" }
+const up = { body: { status: "UP" } }
+const notify = "http://api.test/hook"
+const notices = ({ requests }) => requests.filter((sent) => sent.url === notify).map(({ body }) => JSON.parse(body))
+
+describe("a monitor", () => {
+  it("keeps its interval through every kind of bad answer, and prints only its changes", async () => {
+    const replies = [up, 404, up, { body: "<html>" }, "refused", 503, 401, "reset", up]
+    const { attempts, lines } = await play({ ...monitor, maxRetries: 0 }, replies)
+    expect(attempts).toEqual([0, 1, 2, 3, 4, 5, 6, 7, 8, 9])
+    const at = expect.stringMatching(/^\d{4}-.*Z$/)
+    expect(lines).toEqual([
+      { type: "health", target: url, state: "up", at },
+      { type: "health", target: url, state: "down", at, error: "503 Service Unavailable" },
+      { type: "health", target: url, state: "up", at },
+      expect.objectContaining({ type: "result", outcome: "done" })
+    ])
+  })
+
+  it.each([
+    [{ body: { status: "DOWN" } }, {}, /^--healthy .* did not hold, as .*body.status is "DOWN"/],
+    [{ body: "<html>" }, {}, /not JSON/],
+    [{ status: 202, ...up }, {}, /^202.*status is 202/],
+    [{ after: 900, ...up }, { healthy: "latency < 500" }, /latency is 900/],
+    [up, { healthy: "body.status > 1" }, /^--healthy failed/],
+    [{ body: "x".repeat(99) }, { maxBody: "10B" }, /over the limit/],
+    ["hang", { requestTimeout: "1s" }, /^no answer within 1s/],
+    ["refused", {}, /refused/i]
+  ])("says why %j is bad with %j, and runs its time", async (reply, options, error) => {
+    const { of, result } = await play({ ...monitor, ...options }, [reply])
+    expect(of("health")).toMatchObject([{ state: "down", error: expect.stringMatching(error) }])
+    expect(result.outcome).toBe("done")
+  })
+
+  it.each([401, 404, 429, 500, 501])("reads a %i", async (status) => {
+    const { of } = await play({ ...monitor, healthy: `status == ${status}` }, [status])
+    expect(of("health")).toMatchObject([{ state: "up" }])
+  })
+
+  it.each([403, 429, 503])("obeys the Retry-After of a %i", async (status) => {
+    expect((await play(monitor, [{ status, headers: { "retry-after": "8" } }, up])).attempts).toEqual([0, 8, 9])
+  })
+
+  it.each([[{ fixedRate: true }], [{ intervalFrom: "body.wait" }]])(
+    "keeps the pace %j through faults",
+    async (pace) => {
+      expect((await play({ ...monitor, for: "3s", ...pace }, ["refused", { body: "<" }])).attempts).toEqual([0, 1, 2])
+    }
+  )
+
+  it("has no deadline, and tells its caller of each attempt", async () => {
+    const [checks, events] = [[], []]
+    const hooks = {
+      onCheck: (check) => Effect.sync(() => checks.push(check)),
+      onEvent: ({ _tag }) => Effect.sync(() => /Reading|Failure/.test(_tag) && events.push(_tag))
+    }
+    const options = { for: null, interval: "1h", maxAttempts: 3, downAfter: 2, upAfter: 2 }
+    const { attempts, result } = await play({ ...monitor, ...options }, [up, "refused", 500], hooks)
+    expect([attempts, events]).toEqual([
+      [0, 3600, 7200],
+      ["Reading", "Failure", "Reading"]
+    ])
+    expect(checks.map(({ state, good }) => `${state} ${good}`)).toEqual(["unknown true", "unknown false", "down false"])
+    expect(result).toMatchObject({ outcome: "exhausted", error: expect.stringMatching(/500.*--max-attempts/) })
+  })
+
+  it("works on commands, files and ports", async () => {
+    const { port } = await serve({})
+    const good = ["command:true", `file:${import.meta.filename}`, `tcp:127.0.0.1:${port}`]
+    const closed = `127.0.0.1:${await freePort()}`
+    const bad = ["command:exit 127", `file:${join(scratch(), "none")}`, `tcp:${closed}`, `redis://${closed}`]
+    for (const watch of [...good, ...bad]) {
+      const { error } = await once({ watch, healthy: "status == 0" })
+      expect([watch, error.includes("did not hold")]).toEqual([watch, bad.includes(watch)])
+    }
+  })
+
+  it.each([
+    [{ until: "true" }, "until: cannot go with --healthy"],
+    [{ exec: "true" }, "exec: cannot go with --healthy"],
+    [{ healthy: null, downAfter: 2 }, "downAfter: needs --healthy"],
+    [{ upAfter: 0 }, "1 or more"],
+    [{ notifyBody: "event" }, "needs --notify"]
+  ])("refuses %j", async (options, message) => {
+    expect(await refusal({ ...monitor, ...options })).toContain(message)
+  })
+})
+
+describe("notices", () => {
+  const flapping = Array.from({ length: 20 }, (_, at) => (at % 2 === 0 ? up : 503))
+  const states = flapping.slice(1).map((reply) => (reply === up ? "up" : "down"))
+  const alerting = { ...monitor, for: "20s", downAfter: 1, notify }
+
+  it("are each health line but a first up, and then the result, however slow the hook is", async () => {
+    const played = await play(alerting, { "/j": flapping, "/hook": [{ after: 1900 }] })
+    expect(notices(played)).toEqual(JSON.parse(JSON.stringify(played.lines.slice(1))))
+    expect(played.of("health")).toHaveLength(20)
+  })
+
+  it("outlast a hook that is down for longer than an ordinary notice is tried", async () => {
+    const hook = [...Array.from({ length: 7 }, () => "refused"), { status: 429, headers: { "retry-after": "90" } }, 204]
+    const played = await play(
+      { ...alerting, for: "5m", notifyBody: "[event.state]" },
+      { "/j": flapping, "/hook": hook }
+    )
+    expect(notices(played).flat().slice(8)).toEqual(states)
+  })
+
+  it("go on past one that the hook refuses", async () => {
+    const played = await play({ ...alerting, notifyBody: "event.state" }, { "/j": flapping, "/hook": [400, 204] })
+    expect(notices(played)).toEqual(states)
+    expect(played.requests.find((sent) => sent.url === notify).headers["content-type"]).toBe("application/json")
+  })
+
+  it.each([
+    [{ wait: url }, '{"text": event.outcome}', [{ text: "done" }]],
+    [{ wait: url }, '{"text": event.error}', []],
+    [{ wait: url }, "event.attempts / 0", []],
+    [{ watch: url, for: "3s" }, "[event.type]", [["failure"], ["reading"], ["result"]]]
+  ])("of %j go through the body %s", async (poll, notifyBody, sent) => {
+    const played = await play({ ...poll, notify, notifyBody }, { "/j": [500, up], "/hook": [204] })
+    expect([notices(played), played.result.outcome]).toEqual([sent, "done"])
+  })
+})

@@ -3,6 +3,7 @@ import type { Clock } from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Runtime from "effect/Runtime"
+import { systemClock } from "#effect/runtime"
 import { marksCredential, Secrets } from "../../internal/http/secrets.js"
 import { snippet } from "../../internal/text.js"
 import { type Invalid, kebab } from "../config/option.js"
@@ -82,9 +83,9 @@ export class Evaluator {
     return Object.entries(this.program.env).filter(([name]) => marksCredential(name))
   }
 
-  /** Waits out the rest that slow expressions have earned. */
+  /** Waits out the rest that slow expressions have earned. A virtual clock would run on meanwhile, so it has none. */
   get rested(): Effect.Effect<void> {
-    return awaitRests([sharedRest, this.ownRest])
+    return this.clock === systemClock ? awaitRests([sharedRest, this.ownRest]) : Effect.void
   }
 
   has(name: RuleName): boolean {

@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 const shortest = 2
 const longest = 1000
 
-/** A rest that work earns, in proportion to its length. The time is real, even under a test's clock. */
+/** A rest that work earns, in proportion to its length. */
 export class Rest {
   private until = 0
 

@@ -12,7 +12,8 @@ import { type Judgement, same } from "../expression/observation.js"
 import type { Rules } from "../expression/pollRules.js"
 import type { Setup } from "./setup.js"
 
-type Pace = Schedule.Schedule<unknown, Judgement>
+/** A number is a steady pause, which costs the loop less than a schedule does. */
+type Pace = Schedule.Schedule<unknown, Judgement> | number
 
 export interface Timing extends Poller.Options<Judgement> {
   readonly pace: Pace
@@ -33,7 +34,7 @@ const paceOf = ({ maxInterval, fixedRate, paceByProgress }: Options, interval: n
   }
   if (rules.has("intervalFrom")) return Schedule.byValue(({ answer }: Judgement) => rules.pause(answer) ?? interval)
   if (paceByProgress) return Schedule.byProgress(percent, { interval })
-  return fixedRate ? Schedule.fixedRate(interval) : Schedule.spaced(interval)
+  return fixedRate ? Schedule.fixedRate(interval) : interval
 }
 
 /** What has to change for a poll not to have stalled. */

@@ -27,7 +27,9 @@ export const recorderOf = (path: string, pace: Timing["pace"]): Recorder => {
   }
   return {
     // The pace is asked after exactly those readings that were not the end.
-    pace: Schedule.tapInput(pace, (judgement: Judgement) => Effect.sync(() => paused(judgement))),
+    pace: Schedule.tapInput(typeof pace === "number" ? Schedule.spaced(pace) : pace, (judgement: Judgement) =>
+      Effect.sync(() => paused(judgement))
+    ),
     hear: (event) => {
       if (event._tag === "Attempt") attemptAt = Duration.toMillis(event.elapsed)
       if (event._tag === "Reading") doneAt ??= attemptAt

@@ -83,6 +83,11 @@ it("gives a poll from the API nothing of this machine's", async () => {
   for (const poll of [
     { wait, tokenCommand: "touch made" },
     { wait, output: "made" },
+    { watch: wait, exec: "touch made" },
+    { ready: wait, start: "touch made" },
+    { wait, until: 'env.SECRET != ""' },
+    { wait, notify: wait, notifyBody: "env.SECRET" },
+    { wait: "socket:made" },
     { wait, data: "@polls.json" },
     { wait, wakeWebhook: "127.0.0.1:0/hook" },
     { wait, headers: { a: "${SECRET}" } },

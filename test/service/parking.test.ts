@@ -113,6 +113,24 @@ it("wakes, pauses, deletes and times out a parked poll as any other", async () =
   expect((await reaches(waits, "timeout")).result.body).toEqual({ state: "running" })
 })
 
+it("parks a monitor, but not while it has an alert to send", async () => {
+  let answer = () => {}
+  const held = (response) => {
+    answer = () => reply(204)(response)
+  }
+  const api = await serve({ "/health": [running, reply(503)], "/hook": held })
+  const { call, clock, get, put, round } = await crowded(api)
+  const id = await put({ watch: api.url("/health"), healthy: "status == 200", downAfter: 2, notify: api.url("/hook") })
+  await round(1)
+  clock.skip("1 minute")
+  await expect.poll(() => api.to("/hook").length).toBe(1)
+  answer()
+  await settles(() => 0)
+  await round(1)
+  expect(await get(id)).toMatchObject({ health: "down", trail: ".xxx" })
+  expect([(await call("GET", `/polls/${id}/uptime`)).body.outages.length, api.to("/hook").length]).toEqual([1, 1])
+})
+
 it("starts a poll that was parked before a restart when it is due, and not before", async () => {
   const api = await serve({ "*": running })
   const first = await crowded(api)

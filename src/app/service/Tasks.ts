@@ -67,7 +67,7 @@ export class Tasks extends Effect.Service<Tasks>()("poller/Tasks", {
             kind: poll.kind,
             target: label,
             spec: stringifyJson(poll.json),
-            health: "healthy" in poll.options && poll.options.healthy !== undefined ? "unknown" : null
+            health: poll.options.healthy === undefined ? null : "unknown"
           }))
         ),
 

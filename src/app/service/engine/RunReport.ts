@@ -98,17 +98,16 @@ export class RunReport {
   }
 
   hear(event: Event<Judgement>): void {
-    const isMonitor = this.stored.health !== null
     if (event._tag === "Attempt") {
       this.attemptAt = this.storage.now()
       this.seq.earlier = this.seq.latest
       this.resting.unsafeClose()
-    } else if (event._tag === "Reading") {
-      const { status } = event.value.answer
-      this.note(isMonitor ? { status } : { status, error: undefined })
-      if (!isMonitor) this.attempted(false)
-    } else if (event._tag === "End" || (event._tag === "Failure" && !isMonitor)) {
-      this.attempted(event._tag === "Failure" || event.outcome !== "done")
+    } else if (event._tag === "End") {
+      this.attempted(event.outcome !== "done")
+    } else if (event._tag !== "Sleep") {
+      // The error of a failure follows in its line, and a monitor's attempt ends with its check.
+      this.note({ status: event._tag === "Reading" ? event.value.answer.status : undefined, error: undefined })
+      if (this.stored.health === null) this.attempted(event._tag === "Failure")
     }
   }
 
@@ -197,10 +196,11 @@ export class RunReport {
   private save(checkpoint: Checkpoint.Checkpoint): Effect.Effect<void> {
     const { attempts, retries, deadlineAt, dueAt, floorAt, operation } = checkpoint
     const before = this.checkpoint
-    this.checkpoint = JSON.stringify(checkpoint)
+    // Stored as ended, it would give the poll a new deadline if a kill came before its result.
+    this.checkpoint = JSON.stringify(checkpoint.ended ? { ...checkpoint, ended: false } : checkpoint)
     this.isAlerting = Boolean(checkpoint.monitor?.unsent.length)
-    // Stored only along with the result. Alone, it would give the poll a new deadline after a kill.
-    if (checkpoint.ended) return Effect.void
+    // The result is stored next, unless a monitor has alerts to send first.
+    if (checkpoint.ended) return checkpoint.monitor ? this.write() : Effect.void
     if (this.isResuming) {
       this.isResuming = false
       if (attempts === this.summary.attempts && !this.busy) return this.begun.open

@@ -175,6 +175,7 @@ export class Run {
           store: report.store,
           everyLine: true,
           onEvent: (event) => Effect.suspend(() => this.hear(event, parts)),
+          onCheck: (check) => Effect.sync(() => report.check(check)),
           onLine: (line) => Effect.suspend(() => report.add(line))
         })
         const { outcome, error = outcome } = yield* Effect.provide(running, task.network)

@@ -1,9 +1,13 @@
+import { writeFileSync } from "node:fs"
+import { join } from "node:path"
 import { afterAll, beforeAll, describe, expect, it } from "vitest"
+import { cluster } from "../../src/app/service/engine/cluster.js"
 import { poller } from "../support/command.js"
 import { installed } from "../support/programs.js"
-import { freePort, running, serve } from "../support/server.js"
+import { scratch } from "../support/scratch.js"
+import { freePort, reply, running, serve } from "../support/server.js"
 import { startPostgres } from "./postgres.js"
-import { feed, feedPoll, jobs, service, settles } from "./support.js"
+import { embedded, feed, feedPoll, jobs, service, settles } from "./support.js"
 
 const initdb = installed("initdb")
 const patiently = { timeout: 40_000 }
@@ -129,6 +133,51 @@ describe.skipIf(!initdb)("two workers on PostgreSQL", { timeout: 120_000 }, () =
     expect(items).toEqual(items.map((_, index) => index + 1))
     expect((await b.get("feed")).deadlineAt).toBe(deadlineAt)
     expect(a.output.stderr + b.output.stderr).not.toMatch(/db-s3cret|\n +at /)
+  })
+
+  it("hold a poll back for each other's readers, and answer every route", async () => {
+    const source = { open: false, up: false }
+    const page = (response, { query }) => {
+      const n = Number(query.get("since"))
+      const events = source.open && n < 8 ? Array.from({ length: 200 }, (_, at) => n * 200 + at) : []
+      reply(200, { events, next: events.length > 0 ? n + 1 : n, text: n < 8 ? "" : "é".repeat(600_000) })(response)
+    }
+    const api = await serve({ "/feed": page, "/health": (response) => reply(source.up ? 200 : 503)(response) })
+    const [db, cwd] = [postgres.database(), scratch()]
+    const write = (path, interval) => {
+      const shop = { watch: api.url(path), healthy: "status == 200", interval }
+      writeFileSync(join(cwd, "polls.json"), JSON.stringify({ polls: { shop } }))
+    }
+    write("/health", "20ms")
+    const worker = async (more) =>
+      embedded({ keepEvents: 10, backend: cluster(db, { host: "127.0.0.1", port: await freePort() }), ...more })
+    const [a, b] = await Promise.all([worker({ cwd, file: "polls.json" }), worker()])
+
+    await a.add("Feed_1", { ...feedPoll(api), startCursor: "0", until: 'body.text != ""', interval: "20ms" })
+    const readers = await Promise.all([a.events("Feed_1"), b.events("Feed_1")])
+    source.open = true
+    for (const lines of await Promise.all(readers.map((reader) => reader.ended))) {
+      expect(lines.map((line) => line.item ?? line.body.text.length)).toEqual([...Array(1600).keys(), 600_000])
+    }
+    expect((await (await b.events("Feed_1")).ended)[0].type).toBe("gap")
+    expect((await b.call("POST", "/polls/Feed_1/restart")).status).toBe(202)
+    await expect.poll(() => b.get("Feed_1")).toMatchObject({ state: "done", attempts: 1 })
+
+    const ids = async (query) => (await b.call("GET", `/polls?${query}`)).body.polls.map((poll) => poll.id)
+    await expect.poll(() => ids("failing=true")).toEqual(["shop"])
+    expect(await ids("q=fEED_")).toEqual(["Feed_1"])
+    expect((await b.call("GET", "/metrics")).text).toContain('poller_monitor_up{poll="shop"} 0')
+    source.up = true
+    const outages = async () => (await b.call("GET", "/polls/shop/uptime")).body.outages
+    await expect.poll(outages).toMatchObject([{ to: expect.any(String) }])
+    for (const [path, kept] of [
+      ["/health", 1],
+      ["/health?other", 0]
+    ]) {
+      write(path, "50ms")
+      await a.reload()
+      expect(await outages()).toHaveLength(kept)
+    }
   })
 
   it("say why they cannot start, without the password", async () => {

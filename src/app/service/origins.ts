@@ -10,6 +10,7 @@ import { hostOf, portOf } from "../../node/transport/proxy.js"
 import { type Invalid, invalid } from "../config/option.js"
 import type { Poll } from "../config/pollSpec.js"
 import { parseResource } from "../config/resource.js"
+import { withoutRawCursor } from "../task/cursorTemplate.js"
 
 interface Origin {
   /** Its host and port, which any target that is not HTTP may use. `dns:` is the system's resolver. */
@@ -60,7 +61,8 @@ const allows = (origins: Origins, text: string): boolean => {
   return origin !== undefined && origins.some(({ http }) => http === origin)
 }
 
-const allowsTarget = (origins: Origins, { targets: [target] }: Poll): boolean => {
+const allowsTarget = (origins: Origins, poll: Poll): boolean => {
+  const target = withoutRawCursor(poll.targets[0])
   const place = placeOfTarget(target)
   if (place !== undefined) return origins.some((origin) => origin.place === place)
   const resource = Either.getOrUndefined(parseResource(target))

@@ -30,7 +30,7 @@ const parkable: ReadonlySet<string> = new Set([
   ...inRunner,
   ...["timeout", "for", "interval", "intervalFrom", "delay", "requestTimeout", "backoff", "maxBackoff"],
   ...["maxRetries", "maxAttempts", "until", "failIf", "successIf", "progress", "retryStatus", "acceptStatus"],
-  ...["items", "id", "cursor", "startCursor", "more", "nextUrl", "healthy", "downAfter", "upAfter"],
+  ...["items", "id", "cursor", "startCursor", "more", "nextUrl", "nextPage", "healthy", "downAfter", "upAfter"],
   ...["method", "headers", "data", "noRedirects", "maxBody", "user", "trustOrigin", "insecure", "http2", "proxy"],
   ...["notify", "notifyBody"]
 ])

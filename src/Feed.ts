@@ -1,4 +1,5 @@
 /** New items from anything that pages: an events API, a table, a log. */
+import * as Exit from "effect/Exit"
 import { dual } from "effect/Function"
 import * as Effect from "#effect/Effect"
 import * as Stream from "#effect/Stream"
@@ -10,6 +11,7 @@ import type { Handler, RunFeed, WatchFeed } from "./internal/feed/feedSignatures
 import { Handling } from "./internal/feed/Handling.js"
 import { type Page, Pager, type Paging } from "./internal/feed/Pager.js"
 import { checkVersions, type Given } from "./internal/poll/options.js"
+import { outcomeOf } from "./internal/poll/outcome.js"
 import type { Judged, Source } from "./internal/poll/signatures.js"
 import type { Probe } from "./internal/probing.js"
 import * as Poller from "./Poller.js"
@@ -50,6 +52,8 @@ export const watch: WatchFeed = dual(2, <A, Item, R>(source: Source<A, unknown, 
   })
 })
 
+const warnOfStop = Effect.logWarning("The deadline stopped a handler, so its item is not taken")
+
 /**
  * Gives each new item to `handle`, one at a time, until the deadline. A refused item comes again after the backoff, and
  * holds back the cursor. The deadline interrupts a handler, and is a `TimedOut` if an item is still refused.
@@ -67,28 +71,19 @@ export const run: RunFeed = dual(
       const pager = new Pager(probe, options)
       const store = options.store && sharedWith(pager, options.store)
       const handling = new Handling(pager, options.handle, store && options.id ? store.saveAgain : Effect.void)
-      const verdict = (page: A): Poller.Verdict => (!handling.page && options.verdict?.(page)) || "continue"
-
-      // To the poll, a deadline in mid-page is a timeout only in the first page. Here it depends on the item.
-      let cut: { readonly error: PollError<unknown, A> | undefined } | undefined
+      const verdict = (page: A): Poller.Verdict =>
+        options.verdict && handling.page === undefined ? options.verdict(page) : "continue"
+      const hear = options.onEvent ?? (() => Effect.void)
+      let midPage: Exit.Exit<void, PollError<unknown, A>> | undefined
       const onEvent = (event: Event<A>): Effect.Effect<void, never, R> => {
-        if (event._tag !== "End" || !handling.page || (event.outcome !== "done" && event.outcome !== "timeout")) {
-          return options.onEvent?.(event) ?? Effect.void
-        }
-        cut = { error: handling.refused(event) }
-        const warned = cut.error
-          ? Effect.void
-          : Effect.logWarning("The deadline stopped a handler, so its item is not taken")
-        return Effect.zipRight(
-          warned,
-          options.onEvent?.({ ...event, outcome: cut.error ? "timeout" : "done" }) ?? Effect.void
-        )
+        if (event._tag !== "End") return hear(event)
+        midPage = handling.endingAt(event)
+        if (midPage === undefined) return hear(event)
+        const heard = hear({ ...event, outcome: outcomeOf(midPage) })
+        return Exit.isSuccess(midPage) ? Effect.zipRight(warnOfStop, heard) : heard
       }
       const polled = Stream.runDrain(Poller.watch(handling, { ...options, store, verdict, onEvent }))
-      return Effect.flatMap(Effect.exit(polled), (exit) => {
-        if (cut === undefined) return exit
-        return cut.error ? Effect.fail(cut.error) : Effect.void
-      })
+      return Effect.flatMap(Effect.exit(polled), (exit) => midPage ?? exit)
     })
   }
 )

@@ -1,7 +1,10 @@
+import { readFileSync } from "node:fs"
+import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
 import { expect, it } from "vitest"
 import { WebSocketServer } from "ws"
 import { poller, quick, start, untilDone } from "../support/command.js"
+import { scratch } from "../support/scratch.js"
 import { done, freePort, reply, running, serve } from "../support/server.js"
 
 it("ends quietly, with 0, when its reader goes", async () => {
@@ -117,4 +120,20 @@ it("wakes on a webhook, and refuses a port that is in use", async () => {
   expect(await poller(args)).toMatchObject({ code: 2, stderr: expect.stringContaining("in use") })
   await fetch(`http://${address}`, { method: "POST" })
   expect((await wait.ended).code).toBe(0)
+})
+
+it("keeps a credential out of the saved walk, and carries on with it", async () => {
+  const next = { link: '</older?key=s3cret-s3cret>; rel="next"' }
+  const api = await serve({ "/": reply(200, ["s3cret-s3cret"], next), "/older": reply(200, [1]) })
+  const cwd = scratch()
+  const walk = ["--items", "body", "--id", "item", "--next-page", "links.next", "--state", "state", "--max-attempts", 1]
+  await poller(["watch", api.url("/?key=s3cret-s3cret"), walk], { cwd })
+  expect(readFileSync(join(cwd, "state"), "utf8")).not.toContain("s3cret")
+  await poller(["watch", api.url("/?key=s3cret-s3cret"), walk], { cwd })
+  expect(api.to("/older").map(({ query }) => query.get("key"))).toEqual(["s3cret-s3cret"])
+})
+
+it("explains a monitor with no backoff", async () => {
+  const { stdout } = await poller(["explain", "watch", "http://api.test", "--healthy", "true", "--for", "20s"])
+  expect(stdout.match(/at 0, 5s, 10s, 15s/g)).toHaveLength(2)
 })

@@ -94,6 +94,7 @@ describe("--next-page", () => {
 
   it.each([
     ["follows relative links, and starts again", { "/j": [page([4, 3], "2")], "/2": [page([2, 1])] }, "/j /2 /j"],
+    ["ends at a link to the first page", { "/j": [page([4, 3], "2")], "/2": [page([2, 1], "/j")] }, "/j /2 /j"],
     ["ends at a page that names itself", { "/j": [page([4, 3, 2, 1], "/j")] }, "/j /j"]
   ])("%s", async (_, routes, paths) => {
     const { requests, of } = await play(walk, routes)

@@ -12,7 +12,7 @@ import type { Options } from "../config/optionTable.js"
 import { type Judgement, type Observation, Unusable } from "../expression/observation.js"
 import type { Rules } from "../expression/pollRules.js"
 import { type Ending, sentences } from "../task/advice.js"
-import type { Runner } from "../task/kind.js"
+import type { Outlet } from "../task/kind.js"
 import { healthLine } from "../task/lines.js"
 import { localAnswer } from "../task/localAnswer.js"
 import type { Source } from "../task/source.js"
@@ -20,7 +20,7 @@ import { meaning, type Request } from "../task/taskRequest.js"
 
 interface Examined extends Judgement {
   /** Why the answer is not healthy. */
-  readonly fault: string | undefined
+  readonly fault?: string | undefined
 }
 
 type Check = Monitor.Check<Examined>
@@ -40,7 +40,7 @@ export const withEveryStatus = ({ statuses = {}, ...request }: Request): Request
 const faultOf = (answer: Observation, reason: string): string =>
   answer.status >= 400 ? `${answer}` : sentences(!answer.ready && `${answer}`, reason)
 
-const examined = (source: Source, rules: Rules): Probe<Examined, unknown, HttpClient> => ({
+export const examined = (source: Source, rules: Rules): Probe<Examined, unknown, HttpClient> => ({
   run: (attempt) =>
     Effect.flatMap(source.run(attempt), ({ value: answer, ...hints }) =>
       Effect.map(
@@ -65,15 +65,19 @@ const asWatched = (event: Event<Check>): Event<Judgement> => {
     : { ...common, value: check.value ?? silence }
 }
 
+/** The same error without its last check, which the task could not read. Its message has told of that already. */
 const asEnding = (error: Poller.WatchError<unknown, Check>): Ending => {
   const report = { message: error.message, cause: error.cause, lastReading: Option.none() }
   if (error._tag === "Fatal") return new Fatal({ ...error, ...report })
   return error._tag === "TimedOut" ? new TimedOut({ ...error, ...report }) : new Exhausted({ ...error, ...report })
 }
 
-export const monitorOf = (source: Source, rules: Rules, { downAfter, upAfter }: Options): Runner["run"] => {
-  const probe = examined(source, rules)
-  return ({ pace, onEvent, ...timing }, { about, print, notify, onCheck }) =>
+export const monitorOf =
+  <R>(probe: Probe<Examined, unknown, R>, { downAfter, upAfter }: Options) =>
+  (
+    { pace, onEvent, ...timing }: Poller.Options<Judgement>,
+    { about, print, notify, onCheck }: Outlet
+  ): Effect.Effect<void, Ending, R> =>
     Monitor.run(probe, {
       ...timing,
       downAfter,
@@ -93,4 +97,3 @@ export const monitorOf = (source: Source, rules: Rules, { downAfter, upAfter }: 
       alert: notify && ((alert) => notify.once(healthLine(about, alert))),
       grace: notify?.patience
     }).pipe(Effect.mapError(asEnding))
-}

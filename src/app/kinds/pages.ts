@@ -4,6 +4,7 @@ import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import { stringifyJson } from "../../internal/http/body/json.js"
+import { parseUrl } from "../../internal/http/client/requestParts.js"
 import { revise } from "../../internal/revise.js"
 import type { Probe, Reading } from "../../Probe.js"
 import type { Judgement, Observation, Read } from "../expression/observation.js"
@@ -61,6 +62,10 @@ const cursorOf = (
 }
 
 export const pagesOf = (source: Source, rules: Rules, template: Template): Pages => {
+  // The feed knows a walk's first page by no cursor, so it cannot see that a link leads back there.
+  const first = typeof template.url === "string" ? template.url : template.url(undefined)
+  const leadsBack = ({ cursor, value }: Reading<Observation>): boolean =>
+    cursor === value.url?.href || cursor === Either.getOrUndefined(parseUrl(first))?.href
   const pageOf = (reading: Reading<Observation>, attempt: number, old: string): Read<Reading<Page>> =>
     Either.gen(function* () {
       const answer = reading.value
@@ -68,8 +73,7 @@ export const pagesOf = (source: Source, rules: Rules, template: Template): Pages
       const list = yield* rules.items(answer)
       const items = yield* itemsOf(rules, answer, list)
       const more = yield* rules.holds("more", answer)
-      // A page that names itself as the next one has none.
-      const link = rules.has("nextPage") && reading.cursor === answer.url?.href ? undefined : reading.cursor
+      const link = rules.has("nextPage") && leadsBack(reading) ? undefined : reading.cursor
       const cursor = (yield* cursorOf(rules, template, answer, list.at(-1), old)) ?? link
       // With items, it is the feed that knows whether there is a backlog.
       const backlog = rules.has("items") ? undefined : more && (cursor ?? old) !== old

@@ -18,7 +18,7 @@ import { type About, failureLine, format, type Line, readingLine } from "../task
 import type { Setup } from "../task/setup.js"
 import { fillTargets, sourceOf } from "../task/source.js"
 import { type Request, requestOf } from "../task/taskRequest.js"
-import { monitorOf, withEveryStatus } from "./monitor.js"
+import { examined, monitorOf, withEveryStatus } from "./monitor.js"
 import { type Page, type Pages, pagesOf } from "./pages.js"
 
 /** A line to print, with the id by which a feed knows it, and what `--exec` gets of it. */
@@ -114,16 +114,21 @@ const runOf = (setup: Setup, rules: Rules, target: string, request: Request): Ei
   const { options } = setup.poll
   return Either.map(checked(setup, templateOf(options, target, request)), (template) =>
     rules.has("healthy")
-      ? monitorOf(sourceOf(setup, target, withEveryStatus(request), rules), rules, options)
+      ? monitorOf(examined(sourceOf(setup, target, withEveryStatus(request), rules), rules), options)
       : printerOf(pagesOf(sourceOf(setup, target, request, rules), rules, template), options, template.start)
   )
 }
+
+const silent: Outlet = { about: { target: "" }, print: () => Effect.void, notify: undefined }
 
 export const watch: PollKind = {
   streams: true,
   defaults: ({ healthy }) => (healthy === undefined ? {} : { timeout: Infinity }),
   advise: (ending) => flagFor(ending, "--for"),
-  rehearse: (probe, options) => Stream.runDrain(Poller.watch(probe, options)),
+  rehearse: (probe, timing, options) =>
+    options.healthy === undefined
+      ? Stream.runDrain(Poller.watch(probe, timing))
+      : monitorOf(probe, options)(timing, silent),
   runners: (setup, rules) =>
     Effect.gen(function* () {
       const { items, id, cursor, nextUrl } = setup.poll.options

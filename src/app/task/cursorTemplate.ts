@@ -9,7 +9,7 @@ import type { Options } from "../config/optionTable.js"
 import type { Request } from "./taskRequest.js"
 
 export interface Template {
-  readonly url: HttpProbe.Url
+  readonly url: string | ((cursor: string | undefined) => string)
   readonly fromCursor: HttpProbe.Options["fromCursor"]
   /** The request has a place for the cursor. */
   readonly takesCursor: boolean

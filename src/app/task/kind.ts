@@ -46,7 +46,11 @@ export interface PollKind {
   /** Checks a poll, and gives a runner for each of its targets. */
   readonly runners: (setup: Setup, rules: Rules) => Effect.Effect<ReadonlyArray<Runner>, Invalid, Scope>
   /** Its loop over a probe that is never done, for `explain`. */
-  readonly rehearse: (probe: Probe<Judgement>, options: Poller.Options<Judgement>) => Effect.Effect<unknown, unknown>
+  readonly rehearse: (
+    probe: Probe<Judgement>,
+    options: Poller.Options<Judgement>,
+    given: Options
+  ) => Effect.Effect<unknown, unknown>
   /** What the user can do about an ending. Default: `flagFor`. */
   readonly advise?: (ending: Ending, options: Options) => string | undefined
 }

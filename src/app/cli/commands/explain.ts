@@ -37,7 +37,7 @@ interface Plan {
 
 /** The times at which a server that always answers so would be polled. A job's submit is not among them. */
 const planOf = (
-  { kind, timing }: Task,
+  { kind, timing, poll }: Task,
   limits: Limits,
   answer: Effect.Effect<Judgement, Retryable>
 ): Effect.Effect<Plan> =>
@@ -56,7 +56,7 @@ const planOf = (
       gate: yield* gateOf(limits),
       maxAttempts: Math.min(timing.maxAttempts ?? Infinity, most + 2)
     }
-    yield* Effect.ignore(kind.rehearse(Probe.fromEffect(answer), options))
+    yield* Effect.ignore(kind.rehearse(Probe.fromEffect(answer), options, poll.options))
     return { times: times.slice(0, most), truncated: times.length > most, ...last }
   }).pipe(withJitter(1), inVirtualTime)
 

@@ -43,7 +43,9 @@ const withImports = (comment) => {
 }
 
 it("type-checks every ts block in the docs and every @example in the source", { timeout: 300_000 }, () => {
-  const blocks = pages.flatMap((page) => modulesIn(page, /^ *```(?:ts|typescript)\b(?! effect4).*\n([\s\S]*?)^ *```/dgm))
+  const blocks = pages.flatMap((page) =>
+    modulesIn(page, /^ *```(?:ts|typescript)\b(?! effect4).*\n([\s\S]*?)^ *```/dgm)
+  )
   const examples = files("src", ".ts", { recursive: true }).flatMap((file) =>
     modulesIn(file, /@example\b([\s\S]*?)(?=\* @|\*\/)/dg, withImports)
   )
@@ -55,7 +57,9 @@ it("type-checks every ts block in the docs and every @example in the source", { 
 
 it("type-checks the blocks that are marked for Effect 4", { timeout: 300_000 }, () => {
   const ownName = (code) => code.replaceAll("effect-poller-v4", "effect-poller")
-  const sources = Object.fromEntries(pages.flatMap((page) => modulesIn(page, /^```ts effect4\n([\s\S]*?)^```/dgm, ownName)))
+  const sources = Object.fromEntries(
+    pages.flatMap((page) => modulesIn(page, /^```ts effect4\n([\s\S]*?)^```/dgm, ownName))
+  )
   expect(Object.keys(sources).length).toBeGreaterThan(0)
   expect(typeErrors(compileAsUser(sources, 4), (path) => path in sources)).toEqual([])
 })

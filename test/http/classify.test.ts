@@ -3,24 +3,29 @@ import { DynamoDBClient, ListTablesCommand } from "@aws-sdk/client-dynamodb"
 import { FetchHttpClient, HttpApi, HttpApiClient, HttpApiEndpoint, HttpApiGroup, HttpClient } from "@effect/platform"
 import { request as octokit } from "@octokit/request"
 import axios from "axios"
-import { Effect, Either, Schema } from "effect"
+import { Effect, Schema } from "effect"
 import { HttpProbe } from "effect-poller"
 import got from "got"
 import ky from "ky"
 import OpenAI from "openai"
 import { describe, expect, it } from "vitest"
 import { freePort, reply, reset, serve } from "../support/server.js"
+import { onEffect4 } from "../support/virtual.js"
 
 // The SDK warns that its later versions will need a later Node.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true"
 
+/** Rejects with the Effect's own error. */
 const settled = (effect) =>
-  Effect.runPromise(Effect.either(Effect.provide(effect, FetchHttpClient.layer))).then(
-    Either.getOrThrowWith((error) => error)
-  )
-const api = HttpApi.make("api").add(
-  HttpApiGroup.make("jobs").add(HttpApiEndpoint.get("one", "/").addSuccess(Schema.Unknown))
-)
+  effect
+    .pipe(
+      Effect.provide(FetchHttpClient.layer),
+      Effect.match({ onSuccess: (value) => ({ value }), onFailure: (error) => ({ error }) }),
+      Effect.runPromise
+    )
+    .then(({ value, error }) => (error ? Promise.reject(error) : value))
+const api = () =>
+  HttpApi.make("api").add(HttpApiGroup.make("jobs").add(HttpApiEndpoint.get("one", "/").addSuccess(Schema.Unknown)))
 const credentials = { accessKeyId: "test", secretAccessKey: "test" }
 
 const clients = {
@@ -31,7 +36,7 @@ const clients = {
   "Effect's client with filterStatusOk": (url) =>
     settled(Effect.flatMap(HttpClient.HttpClient, (client) => HttpClient.filterStatusOk(client).get(url))),
   HttpApiClient: (baseUrl) =>
-    settled(Effect.flatMap(HttpApiClient.make(api, { baseUrl }), (client) => client.jobs.one())),
+    settled(Effect.flatMap(HttpApiClient.make(api(), { baseUrl }), (client) => client.jobs.one())),
   axios: (url) => axios.get(url, { proxy: false }),
   "axios that does not throw": (url) => axios.get(url, { proxy: false, validateStatus: null }),
   "axios inside Effect.tryPromise": (url) => settled(Effect.tryPromise(() => axios.get(url, { proxy: false }))),
@@ -55,7 +60,8 @@ const classified = (call) =>
 /** An error body in which each client finds what it looks for. */
 const saying = (code, message) => ({ __type: code, message, error: { code, message } })
 
-describe.each(Object.entries(clients))("%s", (_, call) => {
+// Effect 4 describes an API in another way.
+describe.each(Object.entries(clients).filter(([name]) => !(onEffect4 && name === "HttpApiClient")))("%s", (_, call) => {
   const after = async (answer) => classified(call((await serve({ "*": answer })).origin))
 
   it.each([

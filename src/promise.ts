@@ -9,6 +9,7 @@ import type { Time } from "./internal/promise/plainTime.js"
 import type { Stage } from "./Operation.js"
 import type { PollError } from "./PollError.js"
 import * as Poller from "./Poller.js"
+import { leanUntil } from "./promise/leanPoll.js"
 import { type Options, toOptions } from "./promise/plainOptions.js"
 
 export { classify } from "./internal/http/classify/otherClients.js"
@@ -60,7 +61,7 @@ export function until<A>(
   third?: UntilOptions<A>
 ): Promise<A> {
   const [isDone, options = {}] = typeof second === "function" ? [second, third] : [isReady, second ?? third]
-  return run(() => Poller.until(toProbe(read, options), isDone, toUntilOptions(options)), options.signal)
+  return run(() => leanUntil(toProbe(read, options), isDone, toUntilOptions(options)), options.signal)
 }
 
 /**

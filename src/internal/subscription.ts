@@ -3,16 +3,14 @@ import * as Option from "effect/Option"
 import * as Effect from "#effect/Effect"
 import { closeLatch, openLatch } from "#effect/runtime"
 import * as Stream from "#effect/Stream"
-
-/** Starts to call `push`, and gives the function that stops it. */
-export type Subscribe<A> = (push: (value: A) => void) => () => void
+import type { Subscribe } from "./poll/wake.js"
 
 /** What is pushed, for as long as the stream runs. Equal values that wait count as one, so a burst takes no memory. */
-export const fromSubscription = <A>(subscribe: Subscribe<A>): Stream.Stream<A, unknown> =>
+export const fromSubscription = (subscribe: Subscribe): Stream.Stream<unknown> =>
   Stream.suspend(() => {
-    const waiting = new Set<A>()
+    const waiting = new Set<unknown>()
     const pushed = Effect.unsafeMakeLatch()
-    const push = (value: A): void => {
+    const push = (value: unknown): void => {
       waiting.add(value)
       openLatch(pushed)
     }
@@ -23,7 +21,7 @@ export const fromSubscription = <A>(subscribe: Subscribe<A>): Stream.Stream<A, u
       return Option.some(values)
     })
     const subscribed = Effect.acquireRelease(
-      Effect.try(() => subscribe(push)),
+      Effect.sync(() => subscribe(push)),
       (stop) => Effect.sync(stop)
     )
     return Stream.unwrapScoped(Effect.as(subscribed, Stream.mapConcat(Stream.fromNext(next), identity)))

@@ -15,10 +15,19 @@ export const timerFor = (millis: number): number => Math.min(Math.max(0, Math.ce
 const isNegative = (part: unknown): boolean =>
   typeof part === "string" ? part.trimStart().startsWith("-") : typeof part !== "object" && !(Number(part) >= 0)
 
+const unit = /^(weeks|days|hours|minutes|(milli|micro|nano)?seconds)$/
+
+/** Effect 4 reads any object as a duration, and takes what it does not know for zero. */
+const isStrayObject = (input: Duration.DurationInput): boolean => {
+  if (typeof input !== "object" || Array.isArray(input) || Duration.isDuration(input)) return false
+  const parts = Object.entries(input ?? {}).filter(([, part]) => part !== undefined)
+  return parts.length === 0 || parts.some(([name, part]) => !unit.test(name) || isNegative(part))
+}
+
 /** Undefined for what is negative, NaN or no duration. Effect would read some of those as zero. */
 export const millisOf = (input: Duration.DurationInput | undefined): number | undefined => {
   if (input === undefined || typeof input === "number") return Number(input) >= 0 ? input : undefined
-  if ([input].flat().some(isNegative)) return undefined
+  if (isStrayObject(input) || [input].flat().some(isNegative)) return undefined
   return Option.getOrUndefined(
     Option.filter(Option.map(Duration.decodeUnknown(input), Duration.toMillis), (millis) => millis >= 0)
   )

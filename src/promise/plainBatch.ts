@@ -3,7 +3,6 @@ import { inScope } from "#effect/runtime"
 import { call, runNow } from "../internal/promise/crossings.js"
 import { type Attempt, type Classifying, Probe } from "../internal/promise/plainProbe.js"
 import type { Time } from "../internal/promise/plainTime.js"
-import * as Page from "../Page.js"
 import * as Probes from "../Probe.js"
 import { toGate } from "./plainGate.js"
 import type { Options } from "./plainOptions.js"
@@ -30,8 +29,7 @@ export const batched = <Id, A>(
   options: BatchOptions = {}
 ): ((id: Id) => Probe<A>) => {
   if (typeof lookUp !== "function") throw new TypeError("lookUp must be a function from ids to a Map")
-  const limits = toGate(options.gate)
-  const gate = options.pauseWhenHidden ? Page.pauseWhenHidden(limits).gate : limits
+  const gate = toGate(options)
   const probes = Probes.batched((ids: ReadonlyArray<Id>) => call((signal) => lookUp([...ids], { signal })), {
     ...options,
     gate

@@ -1,5 +1,7 @@
 /** Limits that many polls share. */
+import { identity } from "effect/Function"
 import * as Gate from "../Gate.js"
+import { whilePresent } from "../internal/presence.js"
 import { runNow } from "../internal/promise/crossings.js"
 import type { Time } from "../internal/promise/plainTime.js"
 
@@ -47,8 +49,12 @@ export const limits = (options?: LimitOptions): Limits => {
   return plain
 }
 
-/** @internal */
-export const toGate = (plain: Limits | undefined): Gate.Gate | undefined => {
-  if (plain && !gates.has(plain)) throw new TypeError("gate must be made by limits(), as in limits({ concurrency: 8 })")
-  return plain && gates.get(plain)
+/** @internal The caller's limits and the page's rest, as one gate. */
+export const toGate = (options: {
+  readonly gate?: Limits | undefined
+  readonly pauseWhenHidden?: boolean | undefined
+}): Gate.Gate => {
+  const gate = options.gate ? gates.get(options.gate) : identity
+  if (gate === undefined) throw new TypeError("gate must be made by limits(), as in limits({ concurrency: 8 })")
+  return options.pauseWhenHidden ? whilePresent(gate) : gate
 }

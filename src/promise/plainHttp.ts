@@ -100,6 +100,9 @@ export function http(
   second: StandardSchema<unknown> | HttpOptions = {},
   third?: HttpOptions
 ): Probe<Answer> {
+  if (typeof url !== "string" && !(url instanceof URL)) throw new TypeError("http needs a URL, as in http(url)")
+  if ("schema" in second && !("~standard" in second))
+    throw new TypeError("the schema is an argument of its own, as in http(url, schema, options)")
   if ("ast" in second && !("~standard" in second)) {
     throw new TypeError("http takes a Standard Schema: make one of an Effect Schema first")
   }

@@ -1,16 +1,13 @@
 /** Plain options, and what they are to the loop. */
-import { constVoid, identity } from "effect/Function"
 import * as Effect from "#effect/Effect"
-import * as Stream from "#effect/Stream"
 import type { Gate } from "../Gate.js"
 import { defaults } from "../internal/defaults.js"
-import { call, run } from "../internal/promise/crossings.js"
+import { call } from "../internal/promise/crossings.js"
 import type { Classifying } from "../internal/promise/plainProbe.js"
 import { type Store, toStore } from "../internal/promise/plainStore.js"
 import type { Time } from "../internal/promise/plainTime.js"
-import { fromSubscription } from "../internal/subscription.js"
+import { toSubscribe, type Wake } from "../internal/promise/plainWake.js"
 import { toMillis } from "../internal/time.js"
-import * as Page from "../Page.js"
 import type * as Poller from "../Poller.js"
 import * as Schedule from "../Schedule.js"
 import { type Limits, toGate } from "./plainGate.js"
@@ -43,11 +40,8 @@ export interface Options<A = unknown> extends Classifying {
   readonly maxRetries?: number | undefined
   /** Limits shared with other polls, from `limits`. Every request passes them. */
   readonly gate?: Limits | undefined
-  /**
-   * News that cuts the pause short: an async iterable, or a function that subscribes `wake` and gives the way to
-   * unsubscribe. If it fails, it is subscribed to again while polling goes on.
-   */
-  readonly wake?: AsyncIterable<unknown> | ((wake: () => void) => () => void) | undefined
+  /** News that cuts the pause short: an async iterable, or a function that subscribes and gives the way to unsubscribe. */
+  readonly wake?: Wake | undefined
   /** In a browser, sends nothing while the page is hidden or offline, and polls at once on its return. */
   readonly pauseWhenHidden?: boolean | undefined
   /** Where the poll saves its place, and resumes from. */
@@ -66,70 +60,39 @@ const pause = (interval: Time): number => Math.max(1, toMillis("interval", inter
 const tell = <A>(listener: ((value: A) => unknown) | undefined, value: A): Effect.Effect<void> =>
   listener ? Effect.orDie(call(() => listener(value))) : Effect.void
 
-type News = Stream.Stream<unknown, unknown>
-
-const toNews = (wake: NonNullable<Options["wake"]>): News => {
-  if (typeof wake === "function") return fromSubscription((push) => wake(() => push(undefined)))
-  if (Symbol.asyncIterator in Object(wake)) return Stream.fromAsyncIterable(wake, identity)
-  throw new TypeError("wake must be an async iterable, or a function that subscribes to news")
+const toStall = <A, B>(stall: Options<B>["stall"], show: (value: A) => B): Poller.Options<A>["stall"] => {
+  if (typeof stall !== "object" || stall === null) return stall
+  const { after, by } = stall
+  return { after, by: by && ((value) => by(show(value))) }
 }
-
-/** Each source is retried by itself, while the others are heard. `Stream.merge` would add a queue to every bundle. */
-const merged = (sources: ReadonlyArray<News>): News =>
-  fromSubscription((push) => {
-    const controller = new AbortController()
-    const hear = (source: News): Effect.Effect<void, unknown> =>
-      Stream.runForEach(Stream.retry(source, Schedule.backoff()), (news) => Effect.sync(() => push(news)))
-    for (const source of sources) run(() => hear(source), controller.signal).catch(constVoid)
-    return () => controller.abort()
-  })
 
 /** An abort takes a few microtasks to reach the loop, and no request may leave the gate meanwhile. */
 const unlessAborted =
-  (signal: AbortSignal, gate: Gate = identity): Gate =>
+  (signal: AbortSignal, gate: Gate): Gate =>
   (request, origin) =>
     gate(
       Effect.suspend(() => (signal.aborted ? Effect.interrupt : request)),
       origin
     )
 
-const gateAndWake = <A>(options: Options<A>): Pick<Poller.Options<A>, "gate" | "wake"> => {
-  const limits = toGate(options.gate)
-  const news = options.wake && toNews(options.wake)
-  const page = options.pauseWhenHidden ? Page.pauseWhenHidden(limits) : undefined
-  const gate = page?.gate ?? limits
-  return {
-    gate: options.signal ? unlessAborted(options.signal, gate) : gate,
-    wake: news && page ? merged([news, page.wake]) : (news ?? page?.wake)
-  }
-}
-
 /** @internal `show` turns what the loop reads into what the caller's functions are given. */
 export const toOptions = <A, B>(options: Options<B>, show: (value: A) => B): Poller.Options<A> => {
-  const {
-    interval = defaults.interval,
-    timeout,
-    deadline,
-    stall,
-    attemptTimeout,
-    delay,
-    maxAttempts,
-    maxRetries,
-    store
-  } = options
+  const { interval = defaults.interval, store, signal } = options
+  const { timeout, deadline, attemptTimeout, delay, maxAttempts, maxRetries } = options
+  const gate = toGate(options)
   return {
     pace:
       typeof interval === "function" ? Schedule.byValue((value: A) => pause(interval(show(value)))) : pause(interval),
     backoff: Schedule.backoff(options.backoff),
     timeout,
     deadline,
-    stall:
-      typeof stall === "object" ? { after: stall.after, by: stall.by && ((value) => stall.by?.(show(value))) } : stall,
+    stall: toStall(options.stall, show),
     attemptTimeout,
     delay,
     maxAttempts,
     maxRetries,
-    ...gateAndWake(options),
+    gate: signal ? unlessAborted(signal, gate) : gate,
+    wake: toSubscribe(options),
     store: store && toStore(store),
     onEvent: (event) => {
       if (event._tag === "Reading") return tell(options.onReading, show(event.value))

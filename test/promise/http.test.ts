@@ -144,6 +144,11 @@ describe("http", () => {
     expect([answer.json, server.requests.length]).toEqual([{ state: "done" }, 4])
   })
 
+  it("names the usual slips", () => {
+    expect(() => http()).toThrow("needs a URL")
+    expect(() => http("/j", { schema: z.string() })).toThrow("an argument of its own")
+  })
+
   it("uses whichever fetch is installed", async () => {
     for (const state of ["first", "second"]) {
       vi.stubGlobal("fetch", async () => Response.json({ state }))

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks"
 import { EventEmitter, on } from "node:events"
 import { Checkpoint } from "effect-poller"
 import {
@@ -122,10 +123,10 @@ describe("wake", () => {
     expect([read.times, news.listenerCount("news")]).toEqual([[0, 1100, 6100], 0])
   })
 
-  it("is subscribed to again if it throws, while polling goes on", async () => {
-    const wake = vi.fn(() => () => {}).mockImplementationOnce(script(down))
-    expect(await ending(until(script(0, 1), { wake }))).toBe(1)
-    expect(wake).toHaveBeenCalledTimes(2)
+  it("polls on if the iterable fails, and rejects with what a subscription throws", async () => {
+    const failing = { [Symbol.asyncIterator]: () => ({ next: () => Promise.reject(down) }) }
+    expect(await ending(until(script(0, 1), { wake: failing }))).toBe(1)
+    expect(await ending(until(script(1), { wake: script(down) }))).toBe(down)
   })
 })
 
@@ -287,4 +288,28 @@ it("lets other timers run between attempts that have no pause", async () => {
     signal: AbortSignal.timeout(30)
   })
   await expect(failing).rejects.toMatchObject({ name: "TimeoutError" })
+})
+
+it("keeps each poll in its caller's async context, through a shared gate, a batch and news", async () => {
+  const caller = new AsyncLocalStorage()
+  const news = new EventEmitter()
+  const stateOf = batched((ids) => new Map(ids.map((id) => [id, "running"])))
+  const gate = limits({ concurrency: 1 })
+  const wake = (wake) => {
+    news.on("news", wake)
+    return () => news.off("news", wake)
+  }
+  const poll = async (name) => {
+    const seen = []
+    const look = () => seen.push(caller.getStore()) >= 4
+    const read = () => {
+      look()
+      return stateOf(name)
+    }
+    await until(read, look, { gate, wake })
+    return seen.join("")
+  }
+  at(2000, () => news.emit("news"))
+  const polls = ["a", "b", "c"].map((name) => caller.run(name, poll, name))
+  expect(await ending(Promise.all(polls))).toEqual(["aaaa", "bbbb", "cccc"])
 })

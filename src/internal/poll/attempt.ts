@@ -1,6 +1,6 @@
 import * as Cause from "#effect/Cause"
 import * as Effect from "#effect/Effect"
-import { type Services, services, underSpan } from "#effect/runtime"
+import { type Services, services } from "#effect/runtime"
 import { Retryable } from "../errors.js"
 import type { Attempt } from "../probing.js"
 import { formatMillis } from "../time.js"
@@ -31,7 +31,7 @@ export const attemptOf = <A, E, R>(poll: Poll<A, E, R>, start: () => Effect.Effe
     if (began >= deadline) return Effect.never
     limit.expiry = began + left
     return Effect.flatMap(
-      untilExpiry(underSpan(services, telemetry.span), request, limit),
+      untilExpiry(telemetry.forRequest(services), request, limit),
       (exit): ReturnType<typeof timed<X, E2, R2>> => {
         left = limit.expiry - now()
         return exit ?? Effect.fail(noAnswer(attemptTimeout))

@@ -15,7 +15,8 @@ export interface Deadline {
   readonly deadline: number
 }
 
-type Timeout = (end: Effect.Effect<unknown>, timeLeft: number) => Effect.Effect<unknown, unknown>
+/** Waits for `end`, and fails once `timeLeft` has passed. */
+export type Timeout = (end: Effect.Effect<unknown>, timeLeft: number) => Effect.Effect<unknown, unknown>
 
 /** `Effect.timeout` holds two fibers, which is more than all the rest of a sleeping poll. So it is set only this late. */
 const lastStretch = 60_000

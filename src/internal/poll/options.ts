@@ -15,6 +15,9 @@ import type { Retryable } from "../errors.js"
 import type { Event } from "../events.js"
 import type { Gate } from "../gate/gating.js"
 import { toCount, toMillis } from "../time.js"
+import type { Timeout } from "./deadline.js"
+import type { OpenTelemetry } from "./telemetry.js"
+import type { HearPushes, Subscribe } from "./wake.js"
 
 /** How to poll. `A` and `E` are the probe's; `R1` to `R4` are what each option requires. */
 export interface Options<A, E = unknown, R1 = never, R2 = never, R3 = never, R4 = never> {
@@ -43,9 +46,10 @@ export interface Options<A, E = unknown, R1 = never, R2 = never, R3 = never, R4 
   readonly gate?: Gate | undefined
   /**
    * Each element of a Stream cuts the pause short. If it fails, it is subscribed to again while polling goes on.
-   * Opening a latch does the same for one poll, which closes it before each attempt.
+   * Opening a latch does the same for one poll, which closes it before each attempt. So does a plain callback:
+   * give a function that subscribes it, and returns the way to unsubscribe.
    */
-  readonly wake?: Stream.Stream<unknown, unknown, R3> | Effect.Latch | undefined
+  readonly wake?: Stream.Stream<unknown, unknown, R3> | Effect.Latch | Subscribe | undefined
   /** Where the poll saves its place, and resumes from. */
   readonly store?: Store | undefined
   /** Hears every event, in order. The poll waits for it, but not past the deadline. */
@@ -91,13 +95,20 @@ export interface Settings<A, E, R> extends Pick<Given<A, E, R>, "name" | "gate" 
   readonly delay: number
   readonly maxAttempts: number
   readonly maxRetries: number
+  readonly standard: Standard
 }
 
-/** What stands in for the options that a caller leaves out. */
+/**
+ * What an entry point gives each of its polls: the options that a caller leaves out, and the parts of Effect that it
+ * uses. The loop imports none of those parts itself, so a bundle holds only what its entry point gives.
+ */
 export interface Standard {
   readonly pace: AnySchedule<unknown>
   readonly backoff: AnySchedule<unknown>
   readonly timeout: Duration.DurationInput
+  readonly bound: Timeout
+  readonly openTelemetry: OpenTelemetry
+  readonly hearPushes: HearPushes
 }
 
 const isSchedule = <In, R>(pace: Duration.DurationInput | AnySchedule<In, R>): pace is AnySchedule<In, R> =>
@@ -149,6 +160,7 @@ export const settingsOf = <A, E, R>(
     gate: options.gate,
     store: store && inOrder(store),
     wake: options.wake,
-    onEvent: options.onEvent
+    onEvent: options.onEvent,
+    standard
   }
 }

@@ -14,7 +14,7 @@ import type { Settings } from "./options.js"
 import { Pauses } from "./pauses.js"
 import { eventOf } from "./reports.js"
 import { initial, type State, toCheckpoint } from "./state.js"
-import { Telemetry } from "./telemetry.js"
+import type { Telemetry } from "./telemetry.js"
 import { Wake } from "./wake.js"
 
 /** A poll whose store has not answered yet. It has a deadline already, and nothing to close. */
@@ -49,9 +49,10 @@ export const open = <A, E, R>(
   Effect.gen(function* () {
     const state = Option.isSome(saved) ? initial<A, E>(fresh.id, fresh.startedAt, settings, saved.value) : fresh
     const { offset, deadline } = state
+    const { standard } = settings
     const now = offset === 0 ? running : (): number => offset + running()
-    const telemetry = yield* Telemetry.open(clock, state.id, settings.name)
-    const wake = settings.wake ? yield* Wake.listen(settings.wake, now) : undefined
+    const wake = settings.wake ? yield* Wake.listen(settings.wake, now, standard.hearPushes) : undefined
+    const telemetry = yield* standard.openTelemetry(clock, state.id, settings.name)
     const context = yield* Effect.context<R>()
     return {
       settings,
@@ -78,7 +79,7 @@ export const emit = <A, E, R>(poll: Poll<A, E, R>, event: Event<A, E>): Effect.E
 const savingTime = 2000
 
 const lastSave = <A, E, R>(
-  { settings: { store, kind }, state, now }: Poll<A, E, R>,
+  { settings: { store, kind }, state, now, telemetry }: Poll<A, E, R>,
   outcome: Outcome
 ): Effect.Effect<void> => {
   // An interrupted poll keeps its checkpoint as it is, to be resumed.
@@ -86,8 +87,8 @@ const lastSave = <A, E, R>(
   const finished = kind === "wait" && (outcome === "done" || outcome === "rejected")
   const saved = finished ? store.clear : store.save(toCheckpoint(state, now(), true))
   return Effect.onInterrupt(
-    Effect.catchAll(saved, (error) => Effect.logWarning(error.message)),
-    () => Effect.logWarning("the store did not answer while the poll closed")
+    Effect.catchAll(saved, (error) => telemetry.warn(error.message)),
+    () => telemetry.warn("the store did not answer while the poll closed")
   )
 }
 

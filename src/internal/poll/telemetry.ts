@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Tracer from "effect/Tracer"
 import { counter, currentLabels, histogram, type Labels, logsDebug, makeSpan, withLabel } from "#effect/observability"
-import { type Ambient, ambient, spanNanos } from "#effect/runtime"
+import { type Ambient, ambient, type Services, spanNanos, underSpan } from "#effect/runtime"
 import type { Event } from "../events.js"
 import { formatMillis } from "../time.js"
 
@@ -37,11 +37,21 @@ const sentence = (event: Event): string => {
   }
 }
 
-export class Telemetry {
+/** What one poll tells the world outside it. */
+export interface Telemetry {
+  hear(event: Event): Effect.Effect<void>
+  warn(message: string): Effect.Effect<void>
+  /** The services that a request runs under. */
+  forRequest<R>(services: Services<R>): Services<R>
+}
+
+export type OpenTelemetry = (clock: Clock.Clock, id: string, name: string | undefined) => Effect.Effect<Telemetry>
+
+class EffectTelemetry implements Telemetry {
   private attempt: Tracer.Span | undefined
   private attemptAt = 0
 
-  private constructor(
+  constructor(
     private readonly clock: Clock.Clock,
     private readonly name: string | undefined,
     private readonly poll: Tracer.Span,
@@ -50,20 +60,12 @@ export class Telemetry {
     private readonly record: ((event: Event) => void) | undefined
   ) {}
 
-  static readonly open = Effect.fnUntraced(function* (clock: Clock.Clock, id: string, name: string | undefined) {
-    const span = yield* makeSpan("poller.poll")
-    span.attribute("poller.id", id)
-    if (name !== undefined) span.attribute("poller.name", name)
-    // Effect builds an id letter by letter. Reading it makes V8 join the pieces, which frees a kilobyte for each poll.
-    for (const pieces of [span.traceId, span.spanId]) Number(pieces)
-    const labels = yield* currentLabels
-    started(labels, 1)
-    return new Telemetry(clock, name, span, labels, yield* logsDebug, yield* Recorder.get)
-  })
+  forRequest<R>(services: Services<R>): Services<R> {
+    return underSpan(services, this.attempt ?? this.poll)
+  }
 
-  /** The parent of the requests' spans. */
-  get span(): Tracer.Span {
-    return this.attempt ?? this.poll
+  warn(message: string): Effect.Effect<void> {
+    return Effect.logWarning(message)
   }
 
   hear(event: Event): Effect.Effect<void> {
@@ -106,3 +108,18 @@ export class Telemetry {
     }
   }
 }
+
+export const openTelemetry: OpenTelemetry = Effect.fnUntraced(function* (
+  clock: Clock.Clock,
+  id: string,
+  name: string | undefined
+) {
+  const span = yield* makeSpan("poller.poll")
+  span.attribute("poller.id", id)
+  if (name !== undefined) span.attribute("poller.name", name)
+  // Effect builds an id letter by letter. Reading it makes V8 join the pieces, which frees a kilobyte for each poll.
+  for (const pieces of [span.traceId, span.spanId]) Number(pieces)
+  const labels = yield* currentLabels
+  started(labels, 1)
+  return new EffectTelemetry(clock, name, span, labels, yield* logsDebug, yield* Recorder.get)
+})

@@ -1,11 +1,9 @@
 /** Pushes: news from outside that cuts a poll's pause short. */
 import * as Predicate from "effect/Predicate"
 import * as Effect from "#effect/Effect"
-import { closeLatch } from "#effect/runtime"
-import * as Stream from "#effect/Stream"
+import { closeLatch, openLatch } from "#effect/runtime"
+import type * as Stream from "#effect/Stream"
 import { inBackground, stopBy, type Work } from "../fibers.js"
-import { backoff } from "../pacing/backoff.js"
-import { describe } from "../text.js"
 import { awaitUntil } from "../time.js"
 import type { NextStart } from "./nextStart.js"
 
@@ -15,9 +13,29 @@ export const Urgent: unique symbol = Symbol.for("effect-poller/Urgent")
 /** After a push the poll waits this long for the rest of a burst, and at its end this long for the source to close. */
 const settle = 100
 
-type Source<R> = Stream.Stream<unknown, unknown, R>
+/** Starts to call `push`, and gives the function that stops it. */
+export type Subscribe = (push: (news?: unknown) => void) => () => void
 
-const isLatch = <R>(wake: Source<R> | Effect.Latch): wake is Effect.Latch => Predicate.hasProperty(wake, "whenOpen")
+type Pushes<R> = Stream.Stream<unknown, unknown, R>
+type Source<R> = Pushes<R> | Effect.Latch | Subscribe
+
+/** Runs a stream, and has `hear` take each of its elements. */
+export type HearPushes = <R>(
+  source: Pushes<R>,
+  hear: (push: unknown) => Effect.Effect<unknown>
+) => Effect.Effect<void, unknown, R>
+
+const isLatch = <R>(wake: Source<R>): wake is Effect.Latch => Predicate.hasProperty(wake, "whenOpen")
+
+/** A service's tag is a function too, but it is also an Effect, and so a stream. */
+const isSubscribe = <R>(wake: Source<R>): wake is Subscribe => typeof wake === "function" && !Effect.isEffect(wake)
+
+/** What `subscribe` throws is a defect of the poll. The work unsubscribes when it is interrupted. */
+const subscribed = (subscribe: Subscribe, hear: (push: unknown) => void): Effect.Effect<Work<unknown, unknown>> =>
+  Effect.suspend(() => {
+    const stop = subscribe(hear)
+    return inBackground(Effect.async(() => Effect.sync(stop)))
+  })
 
 export class Wake {
   private constructor(
@@ -27,22 +45,18 @@ export class Wake {
     private readonly listening?: Work<unknown, unknown>
   ) {}
 
-  /** Listens to a source in the background, and subscribes again, with backoff, whenever it fails. */
-  static listen<R>(source: Source<R> | Effect.Latch, now: () => number): Effect.Effect<Wake, never, R> {
+  /** Listens to a source in the background. */
+  static listen<R>(source: Source<R>, now: () => number, hearPushes: HearPushes): Effect.Effect<Wake, never, R> {
     if (isLatch(source)) return Effect.succeed(new Wake(now, source))
     const [pushed, urged] = [Effect.unsafeMakeLatch(), Effect.unsafeMakeLatch()]
-    return source.pipe(
-      Stream.tapError((error) =>
-        Effect.logDebug(`the push source failed, and will be tried again: ${describe(error)}`)
-      ),
-      Stream.retry(backoff()),
-      Stream.runForEach((push) => (push === Urgent ? Effect.zipRight(urged.open, pushed.open) : pushed.open)),
-      Effect.catchAllDefect((defect) =>
-        Effect.logWarning(`the push source broke; polling goes on: ${describe(defect)}`)
-      ),
-      inBackground,
-      Effect.map((listening) => new Wake(now, pushed, urged, listening))
-    )
+    const hear = (push: unknown): void => {
+      if (push === Urgent) openLatch(urged)
+      openLatch(pushed)
+    }
+    const listening = isSubscribe(source)
+      ? subscribed(source, hear)
+      : inBackground(hearPushes(source, (push) => Effect.sync(() => hear(push))))
+    return Effect.map(listening, (listening) => new Wake(now, pushed, urged, listening))
   }
 
   /** Called before the probe looks, so a push during the probe is kept for the next pause. */

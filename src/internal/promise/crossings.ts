@@ -5,9 +5,9 @@ import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
 import * as Cause from "#effect/Cause"
 import * as Effect from "#effect/Effect"
-import { withoutLogs } from "#effect/logging"
-import { inScope, interrupt, onMicrotasks } from "#effect/runtime"
+import { inScope, interrupt } from "#effect/runtime"
 import * as Stream from "#effect/Stream"
+import { asCaller, withoutLogs } from "#effect/unseen"
 import { clock } from "./fakeTimers.js"
 
 /** The calls on a signal share one listener, because Node warns of a leak at the eleventh. */
@@ -39,7 +39,7 @@ export const call = <A>(f: (signal: AbortSignal) => A | PromiseLike<A>): Effect.
 
 /** Effect stays out of sight: it writes nothing to the console, and needs no timer but those of the poll itself. */
 const unseen = <A, E>(effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
-  onMicrotasks(withoutLogs(Effect.withClock(effect, clock)))
+  asCaller(withoutLogs(Effect.withClock(effect, clock)))
 
 /** Throws the very error or defect that the effect met. */
 const resultOf = <A, E>(exit: Exit.Exit<A, E>): A => {

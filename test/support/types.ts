@@ -45,6 +45,7 @@ export const declarations = (version = 3) => {
 const four = {
   "#effect/*": [join(dist, "internal/effect/v4/*.d.ts")],
   "effect/*": [join(root, "node_modules/effect4/dist/*.d.ts")],
+  "effect/testing": [join(root, "node_modules/effect4/dist/testing/index.d.ts")],
   effect: [join(root, "node_modules/effect4/dist/index.d.ts")]
 }
 

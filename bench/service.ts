@@ -2,7 +2,8 @@
  * Measures the built `poller serve` on loopback, on Linux: `npm run build && npx tsx bench/service.ts [FLAGS] [PART...]`.
  *
  *   --polls N, --interval SECONDS   How many watches, and their pause. Default: 10000 and 60.
- *   --etag                          Their answers have an ETag, so that none is parked.
+ *   --seed                          They are written to the database, all overdue, and not sent to the API.
+ *   --etag                          Their answers have an ETag, which a parked poll keeps in memory.
  *   --initdb PATH, --workers N      PostgreSQL, on a server of its own, in place of SQLite.
  *   PART                            After the steady state: `restart`, or with several workers `takeover`.
  *                                   `growth` measures the database's size, and nothing else.
@@ -15,6 +16,8 @@ import { loadavg, tmpdir } from "node:os"
 import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
 import { parseArgs } from "node:util"
+import Database from "libsql"
+import { laneOf } from "../src/app/service/storage/format.js"
 import { startPostgres } from "../test/service/postgres.js"
 import { freePort } from "../test/support/daemon.js"
 
@@ -24,11 +27,12 @@ const { values: flags, positionals: parts } = parseArgs({
     polls: { type: "string", default: "10000" },
     interval: { type: "string", default: "60" },
     workers: { type: "string", default: "1" },
+    seed: { type: "boolean" },
     etag: { type: "boolean" },
-    initdb: { type: "string" },
-    bin: { type: "string", default: join(import.meta.dirname, "../dist/bin/poller.js") }
+    initdb: { type: "string" }
   }
 })
+const bin = join(import.meta.dirname, "../dist/bin/poller.js")
 const [polls, interval] = [Number(flags.polls), Number(flags.interval) * 1000]
 
 const sum = (numbers: ReadonlyArray<number>): number => numbers.reduce((a, b) => a + b, 0)
@@ -60,7 +64,7 @@ for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exi
 const startWorker = async (...more: ReadonlyArray<string>) => {
   const address = `127.0.0.1:${await freePort()}`
   const cluster = db ? ["--db", db, "--cluster-listen", `127.0.0.1:${await freePort()}`] : []
-  const args = [flags.bin, "serve", "--listen", address, "--max-polls", `${polls}`, ...cluster, ...more]
+  const args = [bin, "serve", "--listen", address, "--max-polls", `${polls}`, ...cluster, ...more]
   const spawned = performance.now()
   const child = spawn(process.execPath, args, { cwd, stdio: ["ignore", "ignore", "inherit"] })
   process.prependListener("exit", () => child.kill("SIGKILL"))
@@ -82,13 +86,16 @@ const startWorkers = (...more: ReadonlyArray<string>): Promise<Workers> =>
 const stop = (workers: Workers): Promise<unknown> => Promise.all(workers.map((worker) => worker.stop("SIGTERM")))
 const peak = (workers: Workers): number => Math.round(sum(workers.map((worker) => worker.peakMegabytes())))
 
+const specOf = (id: string, pause: number): string =>
+  JSON.stringify({ watch: `http://127.0.0.1:${targetPort}/${id}`, interval: `${pause}ms`, for: "none" })
+
 /** Spread over `during` at least, as polls that arrive by themselves would be. */
 const add = async (workers: Workers, count: number, pause: number, during: number): Promise<void> => {
   const start = performance.now()
   const client = async (first: number): Promise<void> => {
     for (let n = first; n < count; n += 50) {
       await sleep(Math.max(0, start + (n * during) / count - performance.now()))
-      const body = JSON.stringify({ watch: `http://127.0.0.1:${targetPort}/${n}`, interval: `${pause}ms`, for: "none" })
+      const body = specOf(String(n), pause)
       const response = await fetch(`${workers[n % workers.length]?.url}/polls/${n}`, { method: "PUT", body })
       if (response.status !== 201) throw new Error(await response.text())
       await response.arrayBuffer()
@@ -97,11 +104,26 @@ const add = async (workers: Workers, count: number, pause: number, during: numbe
   await Promise.all(Array.from({ length: 50 }, (_, first) => client(first)))
 }
 
+/** The API would take many minutes over 100,000. */
+const seed = (): void => {
+  const sqlite = postgres ? undefined : new Database(join(cwd, "poller.db"))
+  for (let first = 0; first < polls; first += 500) {
+    const rows = Array.from({ length: Math.min(500, polls - first) }, (_, at) => {
+      const id = String(first + at)
+      return `('${id}', 'api', 'watch', '${id}', '${specOf(id, interval)}', ${laneOf(id)}, ${Date.now()})`
+    })
+    const insert = `INSERT INTO poller_polls (id, source, kind, target, spec, lane, created_at) VALUES ${rows}`
+    sqlite?.exec(insert)
+    postgres?.query(db, insert)
+  }
+  sqlite?.close()
+}
+
 /** The seconds until every poll has come again, and the most requests in any one of them. */
 const allPolled = async (): Promise<object> => {
   const since = performance.now()
   requests = []
-  while (![...lastSeen.values()].every((at) => at > since)) await sleep(250)
+  while (lastSeen.size < polls || ![...lastSeen.values()].every((at) => at > since)) await sleep(250)
   const bySecond = new Map<number, number>()
   for (const second of requests.map(({ at }) => Math.floor(at / 1000)))
     bySecond.set(second, 1 + (bySecond.get(second) ?? 0))
@@ -143,16 +165,29 @@ const growth = async (): Promise<void> => {
   }
 }
 
+const startAgain = async (title: string): Promise<Workers> => {
+  const workers = await startWorkers()
+  const healthy = seconds(workers[0]?.startMillis ?? 0)
+  console.log(title, { "healthy s": healthy, ...(await allPolled()), "peak MB": peak(workers), load: loadavg()[0] })
+  return workers
+}
+
 const scale = async (): Promise<void> => {
   // The first start makes the tables.
   await stop(await startWorkers())
   let workers = await startWorkers()
   console.log("empty", { "healthy s": seconds(workers[0]?.startMillis ?? 0), "peak MB": peak(workers) })
-  // The workers share out the lanes.
-  await sleep(db ? 4000 : 0)
-  const adding = performance.now()
-  await add(workers, polls, interval, interval)
-  console.log("added", { s: seconds(performance.now() - adding) })
+  if (flags.seed) {
+    await stop(workers)
+    seed()
+    workers = await startAgain("seeded")
+  } else {
+    // The workers share out the lanes.
+    await sleep(db ? 4000 : 0)
+    const adding = performance.now()
+    await add(workers, polls, interval, interval)
+    console.log("added", { s: seconds(performance.now() - adding) })
+  }
   console.log("steady", await steady(workers))
   if (parts.includes("takeover")) {
     await workers[0]?.stop("SIGKILL")
@@ -165,14 +200,7 @@ const scale = async (): Promise<void> => {
   if (parts.includes("restart")) {
     // Every poll is overdue after this.
     await sleep(interval)
-    workers = await startWorkers()
-    const healthy = seconds(workers[0]?.startMillis ?? 0)
-    console.log("restart", {
-      "healthy s": healthy,
-      ...(await allPolled()),
-      "peak MB": peak(workers),
-      load: loadavg()[0]
-    })
+    await startAgain("restart")
   }
 }
 

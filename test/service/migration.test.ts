@@ -8,6 +8,7 @@ import { start } from "../support/command.js"
 import { installed } from "../support/programs.js"
 import { freePort, serve } from "../support/server.js"
 import { startPostgres } from "./postgres.js"
+import { skippingClock } from "./skippingClock.js"
 import { databaseOf, embedded, feed, jobs } from "./support.js"
 
 const fixture = (name, api) =>
@@ -41,6 +42,18 @@ describe("SQLite", () => {
       await expect(embedded({ backend: single(join(cwd, db)) })).rejects.toThrow(new RegExp(`^Cannot open .*${words}`))
     }
     expect(readFileSync(join(cwd, "notes.txt"), "utf8")).toBe("Not a database.\n".repeat(100))
+  })
+
+  it("carries on from format 2, with a monitor's state and history", async () => {
+    const api = await fixtureApi()
+    const sql = fixture("service-2.sql", api)
+    // Its history is shown for 30 days only.
+    const clock = skippingClock(Number(/"checkedAt":(\d+)/.exec(sql)[1]) + 60_000)
+    const service = await embedded({ cwd: databaseOf(sql), keep, clock })
+    await carriesOn(service, api)
+    expect(await service.get("shop")).toMatchObject({ state: "paused", health: "down", failing: true })
+    const { outages } = (await service.call("GET", "/polls/shop/uptime")).body
+    expect(outages).toMatchObject([{ to: expect.any(String) }, { to: null, error: expect.stringContaining("503") }])
   })
 
   it("marks the polls of format 1 that are failing", async () => {

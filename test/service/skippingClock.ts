@@ -3,10 +3,11 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 
 /** A clock that runs in real time, as sockets need, and can `skip` ahead. After `halt`, nothing that sleeps wakes. */
-export const skippingClock = () => {
+export const skippingClock = (start = Date.now()) => {
+  const offset = start - Date.now()
   const sleepers = new Set()
   let skipped = 0
-  const millis = () => Date.now() + skipped
+  const millis = () => Date.now() + offset + skipped
   const nanos = () => process.hrtime.bigint() + BigInt(skipped) * 1_000_000n
   const arm = (sleeper) => {
     clearTimeout(sleeper.timer)

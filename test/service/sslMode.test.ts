@@ -21,8 +21,8 @@ it("takes its own parameters out of the URL, and names a bad one without the pas
   await expect(ways("postgres://a:s3cret@h/d?sslmode=yes")).rejects.toThrow(
     /^--db: sslmode must be .*verify-full.*"yes"$/
   )
-  await expect(ways("postgres://a:s3cret@h/d?sslrootcert=/absent.pem")).rejects.toThrow(
-    /^--db: sslrootcert: .*absent.pem/
+  await expect(ways("postgres://a:s3cret@h/d?sslmode=verify-ca&sslrootcert=/absent.pem")).rejects.toThrow(
+    "--db: the sslrootcert /absent.pem does not exist"
   )
 })
 
@@ -89,6 +89,7 @@ describe.skipIf(!initdb)("sslmode", () => {
     expect(await outcomes(`${byName}?`, { HOME: home, PGSSLROOTCERT: ca })).toBe("f f t t t t")
     expect(await outcomes(`${db}?sslrootcert=${wrong}&`)).toBe("f f f - - -")
     expect(await outcomes(`${db.replace("test1", "postgres")}?`)).toBe("- t t t - -")
+    expect(await outcomes(`${db}?sslrootcert=${ca}.absent&`)).toBe("f f t t - -")
     mkdirSync(join(home, ".postgresql"))
     save(".postgresql/root.crt", own.ca)
     expect(await outcomes(`${byName}?`, { HOME: home })).toBe("f f t t t t")

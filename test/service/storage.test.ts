@@ -14,7 +14,7 @@ const open = Effect.gen(function* () {
   const parts = Layer.mergeAll(Polls.Default, Journal.Default, EventLog.Default)
   const context = yield* Layer.build(Layer.provide(parts, sqlite(join(scratch(), "poller.db"))))
   const [polls, journal, log] = yield* Effect.provide(Effect.all([Polls, Journal, EventLog]), context)
-  yield* polls.create({ id: "a", source: "api", kind: "job", target: "t", spec: "{}", health: null })
+  yield* polls.create({ id: "a", source: "api", kind: "job", target: "t", spec: "{}", health: null }, 1)
   const claim = Effect.map(
     Effect.suspend(() => polls.claim(laneOf("a"), ["a"])),
     ([stored]) => stored

@@ -16,7 +16,8 @@ export const pollOf = ({ spec, source }: Definition): Either.Either<Poll, Invali
   decodePoll(jsonOf(spec), source === "api" ? "api" : "local")
 
 /** The order of keys does not count. */
-export const isSame = (a: Definition, b: Definition): boolean => isDeepStrictEqual(jsonOf(a.spec), jsonOf(b.spec))
+export const isSame = (a: Definition, b: Definition): boolean =>
+  a.spec === b.spec || isDeepStrictEqual(jsonOf(a.spec), jsonOf(b.spec))
 
 const work = [
   ...kinds,

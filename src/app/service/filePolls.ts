@@ -1,4 +1,5 @@
 /** Makes the stored polls of the service's file the same as the file's. */
+import * as Array from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { snippet } from "../../internal/text.js"
@@ -15,6 +16,8 @@ import { Tasks } from "./Tasks.js"
 /** The ids of the polls that were touched. */
 export type Changes = Readonly<Record<"added" | "changed" | "removed", ReadonlyArray<string>>>
 
+const isId = Schema.is(Id)
+
 const badName = (id: string, problem: string): Invalid => invalid(`polls.${snippet(id, 80)}`, `its name ${problem}`)
 
 /** A poll with several targets becomes `NAME.0`, `NAME.1` and so on. */
@@ -27,9 +30,12 @@ const split = ({ name, poll }: PollFile["polls"][number]): ReadonlyArray<readonl
 export const defineAll = (file: PollFile): Effect.Effect<ReadonlyArray<Definition>, Invalid, Tasks> =>
   Effect.flatMap(Tasks, (tasks) => {
     const ids = new Set<string>()
-    return Effect.forEach(file.polls.flatMap(split), ([id, poll]) => {
-      if (!Schema.is(Id)(id)) return badName(id, idRule)
-      return ids.size === ids.add(id).size ? badName(id, "is there twice") : tasks.define(id, "file", poll)
+    return Effect.forEach(file.polls.flatMap(split), ([id, poll], index) => {
+      if (!isId(id)) return badName(id, idRule)
+      if (ids.size === ids.add(id).size) return badName(id, "is there twice")
+      // A long file must not keep requests and the cluster's locks waiting.
+      const defined = tasks.define(id, "file", poll)
+      return index % 100 === 99 ? Effect.delay(defined, 0) : defined
     })
   })
 
@@ -42,15 +48,13 @@ export const storeAll = (wanted: ReadonlyArray<Definition>): Effect.Effect<Chang
     const taken = [...stored.values()].find((poll) => poll.source === "api")
     if (taken) return yield* badName(taken.id, "belongs to a poll from the API")
 
-    const added: Array<string> = []
+    const added = wanted.filter((poll) => !stored.has(poll.id))
+    for (const some of Array.chunksOf(added, 500)) yield* polls.createAll(some)
     const changed: Array<string> = []
     for (const poll of wanted) {
       const old = stored.get(poll.id)
       stored.delete(poll.id)
-      if (old === undefined) {
-        yield* polls.create(poll)
-        added.push(poll.id)
-      } else if (!isSame(old, poll)) {
+      if (old && !isSame(old, poll)) {
         // A new interval among the defaults must not submit any job again, nor take a feed back to its start.
         const sameWork = isSameWork(old, poll)
         const finished = old.outcome === "done" || old.outcome === "rejected"
@@ -61,5 +65,5 @@ export const storeAll = (wanted: ReadonlyArray<Definition>): Effect.Effect<Chang
       }
     }
     for (const id of stored.keys()) yield* polls.remove(id)
-    return { added, changed, removed: [...stored.keys()] }
+    return { added: added.map((poll) => poll.id), changed, removed: [...stored.keys()] }
   }).pipe(Effect.catchTag("SqlError", (error) => invalid("The database is unavailable", reasonOf(error))))

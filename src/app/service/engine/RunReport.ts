@@ -112,15 +112,14 @@ export class RunReport {
   }
 
   /** A monitor's verdict on its attempt. */
-  check(check: Omit<Check, "at" | "tookMs">): void {
-    const { now } = this.storage
-    const at = this.attemptAt ?? now()
+  check({ good, state, ...check }: Omit<Check, "at" | "tookMs">): void {
     const error = check.error && inKeys(check.error)
-    const [uptime, past] = record(this.uptime, { ...check, error, at, tookMs: Math.max(0, now() - at) })
+    this.note({ error })
+    this.attempted(!good)
+    const [at = this.storage.now(), tookMs = 0] = this.summary.recent.at(-1) ?? []
+    const [uptime, past] = record(this.uptime, { at, tookMs, good, state, error })
     this.uptime = uptime
     this.unstored.past.push(...past)
-    this.note({ error })
-    this.attempted(!check.good)
   }
 
   add(given: Line): Effect.Effect<void> {

@@ -1,5 +1,5 @@
 /** One poll while it is in this worker's memory. */
-import * as Cause from "effect/Cause"
+
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Fiber from "effect/Fiber"
@@ -11,6 +11,7 @@ import * as Stream from "effect/Stream"
 import type { Event } from "../../../Event.js"
 import type { Gate } from "../../../Gate.js"
 import { parseJson } from "../../../internal/http/body/json.js"
+import { describe } from "../../../internal/text.js"
 import type { Invalid } from "../../config/option.js"
 import type { Judgement } from "../../expression/observation.js"
 import type { Runner } from "../../task/kind.js"
@@ -90,7 +91,7 @@ export class Run {
   start(): void {
     const whole = Effect.scoped(this.run()).pipe(
       Effect.catchAll((error) => this.postpone(error.message)),
-      Effect.catchAllDefect((defect) => this.postpone(Cause.pretty(Cause.die(defect)))),
+      Effect.catchAllDefect((defect) => this.postpone(`Failed unexpectedly (${describe(defect)})`)),
       Effect.annotateLogs({ poll: this.id }),
       Effect.ensuring(Effect.sync(() => this.place.leave(this)))
     )

@@ -3,7 +3,7 @@ import type { SqlError } from "@effect/sql/SqlError"
 import type { Fragment } from "@effect/sql/Statement"
 import * as Effect from "effect/Effect"
 import type { Outcome } from "../../../Event.js"
-import { all, type Big, Database, type One, one, type Rows, table, text, within } from "./Database.js"
+import { all, type Big, Database, number, type One, one, type Rows, table, text, within } from "./Database.js"
 import { type Extent, extent } from "./EventLog.js"
 import { type Definition, type Health, laneOf, type State, summaryOf } from "./format.js"
 import type { Past } from "./uptime.js"
@@ -84,11 +84,27 @@ export class Polls extends Effect.Service<Polls>()("poller/Polls", {
 
     return {
       /** Gives nothing if the id is taken, or there are `most` polls already. */
-      create: ({ id, source, kind, target, spec, health }: Definition, most = Infinity): One<Row> =>
+      create: ({ id, source, kind, target, spec, health }: Definition, most: number): One<Row> =>
         one(sql<Row>`INSERT INTO poller_polls (id, source, kind, target, spec, health, lane, created_at)
           SELECT ${id}, ${source}, ${kind}, ${target}, ${spec}, ${health}, ${laneOf(id)}, ${now()}
-          WHERE ${most === Infinity ? sql`TRUE` : sql`(SELECT count(*) FROM poller_polls) < ${most}`}
+          WHERE (SELECT count(*) FROM poller_polls) < ${most}
           ON CONFLICT DO NOTHING RETURNING ${row}`),
+
+      /** Stores those whose ids are free, however many polls there are. */
+      createAll: (polls: ReadonlyArray<Definition>): Rows<unknown> => {
+        const rows = polls.map(({ id, source, kind, target, spec, health }) => [
+          id,
+          source,
+          kind,
+          target,
+          spec,
+          health,
+          laneOf(id)
+        ])
+        return all(sql`INSERT INTO poller_polls (id, source, kind, target, spec, health, lane, created_at)
+          SELECT ${text(0)}, ${text(1)}, ${text(2)}, ${text(3)}, ${text(4)}, ${text(5)}, ${number(6)}, ${now()}
+          FROM ${table(sql, rows)} WHERE TRUE ON CONFLICT DO NOTHING`)
+      },
 
       /** Changes the definition and nothing else. */
       amend: ({ id, kind, target, spec }: Definition): Rows<unknown> =>

@@ -34,6 +34,7 @@ const valuesOf = (row: unknown): ReadonlyArray<unknown> => Object.values(row ?? 
 const clientOf = Effect.fnUntraced(function* (connection: Driver.Database) {
   const prepared = new Map<string, Driver.Statement<Array<unknown>>>()
   const run = (text: string, values: ReadonlyArray<unknown>): Array<unknown> => {
+    if (!connection.open) throw new Error("it has been closed")
     const statement = prepared.get(text) ?? connection.prepare<Array<unknown>>(text)
     prepared.set(text, statement)
     return statement.all(values)

@@ -5,8 +5,8 @@ import { join } from "node:path"
 import type { ConnectionOptions } from "node:tls"
 import type * as Array from "effect/Array"
 import * as Effect from "effect/Effect"
-import { snippet } from "../../../internal/text.js"
-import { cannot, readText } from "../../../node/files.js"
+import { printable, snippet } from "../../../internal/text.js"
+import { readText } from "../../../node/files.js"
 import { type Invalid, invalid } from "../../config/option.js"
 import type { Env } from "../../config/variables.js"
 
@@ -25,39 +25,43 @@ export interface Ways {
 const modes = "disable, allow, prefer, require, verify-ca, verify-full or no-verify"
 
 /** The driver's own `ssl` parameter keeps its meaning. */
-const modeOfSsl = (ssl: string | null): string | undefined =>
-  ssl === null ? undefined : ssl === "0" || ssl === "false" ? "disable" : ssl === "no-verify" ? ssl : "verify-full"
+const modeOfSsl = (ssl: string | null): string | undefined => {
+  if (ssl === null || ssl === "no-verify") return ssl ?? undefined
+  return ssl === "0" || ssl === "false" ? "disable" : "verify-full"
+}
+
+/** A file that is not there is no error. */
+const readPem = (path: string): Effect.Effect<string | undefined, Invalid> =>
+  existsSync(path)
+    ? Effect.mapError(readText(path, 4_000_000), ({ message }) => invalid("--db", message))
+    : Effect.succeed(undefined)
 
 export const waysOf = (given: string, env: Env): Effect.Effect<Ways, Invalid> =>
   Effect.gen(function* () {
     const [base = "", ...rest] = given.split("?")
     const query = new URLSearchParams(rest.join("?"))
-    const setting = (name: string): string | undefined => query.get(name) || env[`PG${name.toUpperCase()}`] || undefined
-    const pem = (name: string, usual: string): Effect.Effect<string | undefined, Invalid> => {
-      const path = setting(name) ?? [join(env.HOME ?? homedir(), ".postgresql", usual)].find(existsSync)
-      if (path === undefined || path === "system") return Effect.succeed(undefined)
-      return readText(path, 4_000_000).pipe(
-        Effect.flatMap((text) =>
-          text === undefined ? cannot("read", path, "it does not exist") : Effect.succeed(text)
-        ),
-        Effect.mapError(({ message }) => invalid(`--db: ${name}`, message))
-      )
-    }
-
-    const isSystem = setting("sslrootcert") === "system"
-    // A socket in the file system never has TLS.
-    const isSocket = /^[^/]*\/\/([^/]*@)?%2f/i.test(base) || query.get("host")?.startsWith("/")
-    const mode =
-      query.get("sslmode") ?? modeOfSsl(query.get("ssl")) ?? env.PGSSLMODE ?? (isSystem ? "verify-full" : "prefer")
     const others = [...query].filter(([name]) => !/^(ssl(mode|rootcert|cert|key)?|uselibpqcompat)$/.test(name))
     const url = others.length > 0 ? `${base}?${new URLSearchParams(others)}` : base
+    const setting = (name: string): string | undefined => query.get(name) || env[`PG${name.toUpperCase()}`] || undefined
+    const usualFile = (name: string): string => join(env.HOME ?? homedir(), ".postgresql", name)
+
+    const root = setting("sslrootcert")
+    const isSystem = root === "system"
+    const mode =
+      modeOfSsl(query.has("sslmode") ? null : query.get("ssl")) ??
+      setting("sslmode") ??
+      (isSystem ? "verify-full" : "prefer")
+    // A socket in the file system never has TLS.
+    const isSocket = /^[^/]*\/\/([^/]*@)?%2f/i.test(base) || query.get("host")?.startsWith("/")
     if (mode === "disable" || isSocket) return { url, ways: [false] }
 
-    const [ca, cert, key] = yield* Effect.all([
-      pem("sslrootcert", "root.crt"),
-      pem("sslcert", "postgresql.crt"),
-      pem("sslkey", "postgresql.key")
-    ])
+    const ca = isSystem ? undefined : yield* readPem(root ?? usualFile("root.crt"))
+    const cert = yield* readPem(setting("sslcert") ?? usualFile("postgresql.crt"))
+    const key = cert && (yield* readPem(setting("sslkey") ?? usualFile("postgresql.key")))
+    if (mode.startsWith("verify-") && root !== undefined && !isSystem && ca === undefined) {
+      return yield* invalid("--db", `the sslrootcert ${printable(root)} does not exist`)
+    }
+
     const full: ConnectionOptions = { ca, cert, key }
     const unchecked = { cert, key, rejectUnauthorized: false }
     // Anyone can get a certificate from one of the system's authorities, so with those the name counts too.

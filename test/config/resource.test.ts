@@ -43,7 +43,7 @@ it.each([
   ["http://", "not a valid URL"],
   ["http://localhost:undefined", "not a valid URL"],
   ["http://unix:/a.sock", "http://unix:SOCKET:/PATH"],
-  ["postgres://db:5432", "unknown prefix"]
+  ["amqp://db:5672", "unknown prefix"]
 ])("refuses %j", (text, problem) => {
   expect(parse(text)).toContain(problem)
 })

@@ -7,13 +7,13 @@ import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
 import { byDefault, file } from "../../config/declare.js"
 import { Logging } from "../../config/display.js"
-import { type Fields, type Flag, invalid, option, part, read, type Source } from "../../config/option.js"
+import { type Fields, type Flag, type Invalid, invalid, option, part, read, type Source } from "../../config/option.js"
 import { groups, Options } from "../../config/optionTable.js"
 import * as Value from "../../config/optionValues.js"
 import { makePoll, type Poll, takes } from "../../config/pollSpec.js"
 import { readyDefaults } from "../../config/readyOptions.js"
 import { prepare } from "../../kinds/kindTable.js"
-import { makeHost } from "../../task/host.js"
+import { type Host, makeHost } from "../../task/host.js"
 import { format, type Line } from "../../task/lines.js"
 import type { Task } from "../../task/prepare.js"
 import { type Command, exitCodes } from "../command.js"
@@ -104,6 +104,28 @@ const waitFor = (
     return failures.length === 0 ? 0 : 1
   }).pipe(Effect.scoped)
 
+/** Gives the exit code so far. The servers that it starts outlast the wait, and stop when the scope closes. */
+const awaitReady = (
+  poll: Poll,
+  host: Host,
+  own: typeof Own.Type,
+  start: ReadonlyArray<string> | undefined
+): Effect.Effect<number, Invalid, Scope.Scope> =>
+  Effect.scopeWith((servers) =>
+    Effect.gen(function* () {
+      const waiting = waitFor(yield* prepare(poll, host), poll, own)
+      if (start === undefined) return yield* waiting
+      const { startServers } = yield* Effect.promise(() => import("../startServers.js"))
+      const failure = yield* Scope.extend(startServers(start, poll, host), servers)
+      const code = yield* Effect.raceFirst(
+        waiting,
+        Effect.as(Effect.flatMap(failure, Effect.logError), exitCodes.fatal)
+      )
+      if (code === 0) yield* Effect.forkIn(Effect.flatMap(failure, Effect.logWarning), servers)
+      return code
+    }).pipe(Effect.scoped)
+  )
+
 const noConfig: Source = { values: {}, where: () => "resource" }
 
 export const ready: Command = {
@@ -151,21 +173,7 @@ export const ready: Command = {
         return yield* invalid("--start", "needs a command after --, as the server is stopped when we end")
       }
       const host = yield* makeHost({ env, trusting: true })
-      const servers = yield* Effect.scope
-      const code = yield* Effect.scoped(
-        Effect.gen(function* () {
-          const waiting = waitFor(yield* prepare(poll, host), poll, own)
-          if (start === undefined) return yield* waiting
-          const { startServers } = yield* Effect.promise(() => import("../startServers.js"))
-          const failure = yield* Scope.extend(startServers(start, poll, host), servers)
-          const code = yield* Effect.raceFirst(
-            waiting,
-            Effect.as(Effect.flatMap(failure, Effect.logError), exitCodes.fatal)
-          )
-          if (code === 0) yield* Effect.forkIn(Effect.flatMap(failure, Effect.logWarning), servers)
-          return code
-        })
-      )
+      const code = yield* awaitReady(poll, host, own, start)
       return code !== 0 || program === undefined || lost instanceof Error ? code : yield* handOver(program, rest)
     })
 }

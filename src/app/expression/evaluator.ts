@@ -85,7 +85,7 @@ export class Evaluator {
 
   /** Waits out the rest that slow expressions have earned. A virtual clock would run on meanwhile, so it has none. */
   get rested(): Effect.Effect<void> {
-    return this.clock === systemClock ? awaitRests([sharedRest, this.ownRest]) : Effect.void
+    return Effect.clockWith((clock) => (clock === systemClock ? awaitRests([sharedRest, this.ownRest]) : Effect.void))
   }
 
   has(name: RuleName): boolean {

@@ -3,6 +3,7 @@ import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { basename, join } from "node:path"
 import { build } from "esbuild"
 import { notices } from "./notices.mjs"
+import { buildPage } from "./page.mjs"
 
 const root = join(import.meta.dirname, "..")
 const outdir = join(root, "dist/bin")
@@ -50,6 +51,8 @@ const packagesApart = {
     }))
 }
 
+const statusPage = await buildPage()
+
 /** The whole command as one function of `require`, for the launcher to call. */
 const command = (name, leftOut) =>
   build({
@@ -57,6 +60,7 @@ const command = (name, leftOut) =>
     entryPoints: { [name]: "src/main.ts" },
     entryNames: "[name]-[hash]",
     plugins: [lazyHttp2, packagesApart],
+    define: { STATUS_PAGE: JSON.stringify(statusPage.page) },
     external: ["libsql", "pg-native", ...leftOut],
     banner: { js: "(function(require){" },
     footer: { js: "})" }
@@ -78,6 +82,6 @@ writeFileSync(
   join(outdir, "NOTICES.txt"),
   notices(
     root,
-    built.map(({ metafile }) => metafile)
+    [...built, statusPage].map(({ metafile }) => metafile)
   )
 )

@@ -1,20 +1,34 @@
 import { type Browser, chromium } from "playwright-core"
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest"
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from "vitest"
+import { buildPage } from "../../scripts/page.mjs"
 import { installed } from "../support/programs.js"
 import { done, reply, running, serve } from "../support/server.js"
-import { service, untilDone } from "./support.js"
+import { embedded, service, untilDone } from "./support.js"
 
 const executablePath = installed("chromium")
 
+/** So long that its jitter does not end it during a test. */
+const longBackoff = { backoff: "200d", maxBackoff: "200d" }
+
 describe.skipIf(!executablePath)("the status page", () => {
   let browser: Browser
+  let statusPage: unknown
   beforeAll(async () => {
-    browser = await chromium.launch({ executablePath })
+    const [launched, { page }] = await Promise.all([
+      chromium.launch({ executablePath, args: ["--disable-gpu"] }),
+      buildPage()
+    ])
+    browser = launched
+    vi.stubGlobal("STATUS_PAGE", page)
+    statusPage = (await import("../../src/app/service/page/statusPage.js")).page
   })
   afterAll(() => browser?.close())
 
-  const open = async (origin, options) => {
-    const page = await browser.newPage(options)
+  const inProcess = (settings) => embedded({ page: statusPage, ...settings })
+
+  /** The browser's clock is years out in every test, so no time on the page can come from it. */
+  const open = async (origin, { at = "", ...options } = {}) => {
+    const page = await browser.newPage({ locale: "en-US", timezoneId: "UTC", ...options })
     const faults = []
     page.on("pageerror", (error) => faults.push(error.message))
     page.on("console", (message) => /Content.Security.Policy/i.test(message.text()) && faults.push(message.text()))
@@ -23,13 +37,25 @@ describe.skipIf(!executablePath)("the status page", () => {
       await page.close()
       expect(faults).toEqual([])
     })
-    await page.goto(origin)
+    await page.clock.install({ time: "2001-02-03T04:05:06Z" })
+    await page.goto(origin + at)
     return page
+  }
+
+  /** Skips the page's pause between two updates. */
+  const update = (page) => page.clock.fastForward(1000)
+  const button = (within, name) => within.getByRole("button", { name, exact: true })
+  const textOf = (locator) => expect.poll(() => locator.innerText())
+  const idsOn = (page) => expect.poll(() => page.locator("tbody a").allInnerTexts())
+  const written = (time) => {
+    const date = new Date(time)
+    const day = date.toLocaleDateString("en-US", { month: "short", day: "numeric", timeZone: "UTC" })
+    return `${day}, ${date.toISOString().slice(11, 19)}`
   }
 
   it("is live, and is worked by keyboard alone", async () => {
     const api = await serve({ "/j": [reply(503), running, done], "/other": running })
-    const { add, origin, reaches } = await service([], { env: { POLLER_API_TOKEN: "s3cret" } })
+    const { add, origin, reaches } = await inProcess({ token: "s3cret" })
     const page = await open(origin)
     for (const token of ["wrong", "s3cret"]) {
       await page.getByLabel("API token").fill(token)
@@ -37,6 +63,7 @@ describe.skipIf(!executablePath)("the status page", () => {
       await page.getByText(token === "wrong" ? "That token is wrong" : "No polls here").waitFor()
     }
     await add("build", { wait: api.url("/j"), ...untilDone, interval: "1h", timeout: "3h", backoff: "10ms" })
+    await update(page)
     const row = page.getByRole("row", { name: /build/ })
     await expect.poll(() => row.innerText()).toMatch(/running\s+2 \(1 failed\)\s+2h 59m\s+in 59m \d+s/)
 
@@ -46,6 +73,7 @@ describe.skipIf(!executablePath)("the status page", () => {
     await reaches("build", "paused")
     // The focus stays where it is while rows come and go.
     await add("another", { watch: api.url("/other") })
+    await update(page)
     await page.getByRole("button", { name: "running 1" }).waitFor()
     await page.keyboard.press("Enter")
     await page.getByRole("button", { name: "running 2" }).waitFor()
@@ -63,7 +91,7 @@ describe.skipIf(!executablePath)("the status page", () => {
   it("shows markup as text, fits a phone, turns pages, and tells when the service is gone", async () => {
     const markup = `<img src=x onerror="document.title='changed'">`
     const api = await serve({ "/bad": reply(400, markup + "x".repeat(300)), "/j": done })
-    const { add, kill, origin, reaches } = await service()
+    const { add, stop, origin, reaches } = await inProcess()
     await add(`0${markup}`, { wait: api.url("/bad") })
     await reaches(`0${markup}`, "fatal")
     await Promise.all(Array.from({ length: 100 }, (_, n) => add(`poll${100 + n}`, { wait: api.url("/j") })))
@@ -76,7 +104,291 @@ describe.skipIf(!executablePath)("the status page", () => {
 
     await page.getByRole("button", { name: "Next" }).click()
     await expect.poll(() => page.locator("tbody a").allInnerTexts()).toEqual(["poll199"])
-    await kill("SIGKILL")
+    await stop()
+    await update(page)
     await page.getByText("The service cannot be reached").waitFor()
+  })
+
+  it("runs a poll again that timed out, but not a job that is done", async () => {
+    const api = await serve({ "/j": [running, done], "/start": reply(200, { status: "succeeded" }) })
+    const { add, clock, origin, reaches } = await inProcess()
+    await add("export", { job: api.url("/start") })
+    await add("late", { wait: api.url("/j"), ...untilDone, delay: "2h", timeout: "1h" })
+    clock.skip("1 hour")
+    await Promise.all([reaches("late", "timeout"), reaches("export", "done")])
+    const page = await open(origin, { at: "#polls/export" })
+    await textOf(page.getByRole("region", { name: "export" })).toContain("This job cannot run again")
+    expect(await page.getByRole("button", { name: "Run again" }).count()).toBe(1)
+
+    await button(page, "Run again late").click()
+    await reaches("late", "running")
+    await textOf(page.getByRole("row", { name: /late/ })).toMatch(/running\s+0\s+(1h 0m|59m \d+s)/)
+  })
+
+  it("shows a monitor's outages, availability and latency long after its last 30 attempts", async () => {
+    let answer = done
+    const api = await serve({ "/health": (response) => answer(response) })
+    const { add, call, clock, get, origin } = await inProcess()
+    await add("shop", { watch: api.url("/health"), healthy: "status == 200", interval: "1h", downAfter: 1 })
+    const goesOn = async (hours, next) => {
+      answer = next
+      for (let n = 0; n < hours; n++) {
+        await expect.poll(() => get("shop"), { interval: 10 }).toMatchObject({ attempts: api.requests.length || 1 })
+        const { attempts, nextAt } = await get("shop")
+        clock.skip(Math.max(0, Date.parse(nextAt) - clock.unsafeCurrentTimeMillis()))
+        await expect.poll(() => get("shop"), { interval: 10 }).toMatchObject({ attempts: attempts + 1 })
+      }
+    }
+    await goesOn(1, done)
+    await goesOn(2, reply(503))
+    await goesOn(31, done)
+    const { availability, outages } = (await call("GET", "/polls/shop/uptime")).body
+
+    const page = await open(origin, { at: "#polls/shop" })
+    const detail = page.getByRole("region", { name: "shop" })
+    const rows = detail.getByRole("table", { name: "Outages" }).locator("tbody tr")
+    await textOf(rows).toMatch(new RegExp(`^${written(outages[0].from)}\\s+[12]h \\d+m\\s+.*503`))
+    const [, shown] = /Availability, 30 days\s+([\d.]+)%/.exec(await detail.innerText())
+    expect(Number(shown)).toBeCloseTo(availability * 100, 1)
+    await detail.getByRole("img", { name: "Latency over time. Outages: 1" }).waitFor()
+    expect(await detail.locator(".axis").innerText()).toMatch(/\d\d:00\s+[A-Z][a-z]{2} \d+/)
+    await detail.getByRole("slider").press("Home")
+    await textOf(detail.locator(".readout")).toMatch(/^\w{3} \d+, \d\d:00: mean \d+ ms, slowest \d+ ms, 0 of \d failed/)
+    await button(detail, "24 hours").click()
+    await detail.getByRole("img", { name: "Latency over time. Outages: 0" }).waitFor()
+
+    await goesOn(1, reply(404))
+    await update(page)
+    await textOf(rows.first()).toMatch(/so far\s+.*404/)
+    await textOf(page.getByRole("row", { name: /shop/ })).toMatch(/\sdown\s/)
+  })
+
+  it("finds what is failing among 250 polls, and keeps the view through a reload", async () => {
+    const api = await serve({ "/up": done, "/gone": reply(400), "/orders": reply(503) })
+    const { add, get, origin, reaches } = await inProcess()
+    const later = { watch: api.url("/up"), delay: "1h" }
+    await Promise.all(Array.from({ length: 248 }, (_, n) => add(`poll${100 + n}`, later)))
+    await add("w", { watch: api.url("/orders"), ...longBackoff })
+    await add("x", { wait: api.url("/gone") })
+    await reaches("x", "fatal")
+    await expect.poll(() => get("w")).toMatchObject({ failing: true })
+    const page = await open(origin)
+    // A search by role is slow among 100 rows.
+    const click = (text) => page.getByText(text, { exact: true }).click()
+
+    await click("2 of 250 failing")
+    await idsOn(page).toEqual(["w", "x"])
+    await textOf(page.getByRole("row", { name: /orders/ })).toMatch(/503.*\sfailing\s/s)
+    await page.getByRole("img", { name: "1 of the last 1 failed" }).first().waitFor()
+    await page.getByRole("searchbox").fill("ORDERS\t")
+    await idsOn(page).toEqual(["w"])
+    await page.reload()
+    await idsOn(page).toEqual(["w"])
+    expect(await button(page, "failing 2").getAttribute("aria-pressed")).toBe("true")
+
+    await page.getByRole("searchbox").fill("poll")
+    await click("Show all")
+    await click("Next")
+    await textOf(page.locator("tbody a").first()).toBe("poll200")
+    await page.reload()
+    await textOf(page.locator("tbody a").first()).toBe("poll200")
+    await click("Previous")
+    await textOf(page.locator("tbody a").first()).toBe("poll100")
+    await page.goBack()
+    await textOf(page.locator("tbody a").first()).toBe("poll200")
+
+    // Back from a detail leads to the row that opened it.
+    await click("poll260")
+    await textOf(page.locator("h2:focus")).toBe("poll260")
+    await page.goBack()
+    await textOf(page.locator("a:focus")).toBe("poll260")
+    await expect
+      .poll(async () => (await page.locator("a:focus").boundingBox()).y)
+      .toSatisfy((y) => y >= 0 && y < page.viewportSize().height)
+  })
+
+  it("gives a poll's target, error, actions and every digit in its detail, and explains a dead link", async () => {
+    const json = reply(200, '{"id":1234567890123456789,"state":"failed"}', { "content-type": "application/json" })
+    const api = await serve({ "/j": json })
+    const { add, origin, reaches } = await inProcess()
+    const id = "a?b #1 100%"
+    await add(id, { wait: api.url("/j"), ...untilDone, failIf: 'body.state == "failed"' })
+    await reaches(id, "rejected")
+    const page = await open(origin)
+    await page.getByRole("link", { name: id }).press("Enter")
+    const detail = page.getByRole("region", { name: id })
+    await textOf(detail.locator("pre")).toContain('"id": 1234567890123456789,')
+    expect(await detail.innerText()).toContain(api.url("/j"))
+    expect(await detail.locator(".error").innerText()).toMatch(/^(?!.*--fail-if).*failIf/)
+    await page.keyboard.press("Escape")
+    await textOf(page.locator("a:focus")).toBe(id)
+
+    await page.goBack()
+    page.on("dialog", (dialog) => dialog.accept())
+    await button(detail, "Run again").waitFor()
+    await button(detail, "Delete").click()
+    await page.getByText("No polls here").waitFor()
+    for (const [link, name] of [
+      [encodeURIComponent(id), id],
+      ["..", ".."],
+      ["%E0", "%E0"],
+      ["a/b", "a/b"]
+    ]) {
+      await page.goto(`${origin}#polls/${link}`)
+      await textOf(page.getByRole("region", { name, exact: true })).toContain("No poll has this id")
+    }
+  })
+
+  it("adds a poll from the empty page, with each refusal beside its field", async () => {
+    const api = await serve({ "/health": done })
+    const { get, origin } = await inProcess()
+    const page = await open(origin)
+    const fill = (label, text) => page.getByRole("textbox", { name: label }).fill(text)
+    /** Gives the label of the field that then has the focus, and the refusal that describes it. */
+    const refusal = async () => {
+      await button(page, "Add").click()
+      return () =>
+        page.evaluate(() => {
+          const { labels, ariaDescribedByElements: described } = document.activeElement
+          return `${labels?.[0]?.textContent} → ${described?.[0]?.textContent}`
+        })
+    }
+    await fill(/^Target/, api.url("/health"))
+    for (const [label, bad, good, expected] of [
+      [/^Id/, "a/b", "shop", /^Id.*→ id: .*no slash/],
+      [/^Id/, "..", "shop", /^Id.*→ id: .*only dots/],
+      [/^Interval/, "5", "1h", /^Interval.*→ interval: "5" needs a unit/],
+      [/^Healthy/, "status ==", "status == 200", /^Healthy.*→ healthy: /],
+      [/^More/, "[1]", "", /^More.*→ This must be a JSON object/],
+      [/^More/, '{"until": "true"}', '{"downAfter": 2}', /^More.*→ until: cannot go with healthy/]
+    ]) {
+      await fill(label, bad)
+      await expect.poll(await refusal()).toMatch(expected)
+      await fill(label, good)
+    }
+    await button(page, "Add").click()
+    await textOf(page.getByRole("region", { name: "shop" })).toContain(`monitor · ${api.url("/health")}`)
+    await expect.poll(() => get("shop")).toMatchObject({ health: "up" })
+
+    await button(page, "Add poll").click()
+    await fill(/^Id/, "shop")
+    await fill(/^Target/, api.url("/health"))
+    await button(page, "Wait").click()
+    await expect.poll(await refusal()).toMatch(/^Id.*→ a different poll has this id/)
+    await fill(/^Id/, "build")
+    await page.keyboard.press("Enter")
+    await page.getByRole("region", { name: "build" }).waitFor()
+    expect(await get("build")).toMatchObject({ kind: "wait", target: api.url("/health") })
+  })
+
+  it("stops its countdowns while the service is frozen or down, under a notice that stays in view", async () => {
+    const api = await serve({ "/up": done })
+    const { add, child, kill, origin } = await service()
+    const later = { watch: api.url("/up"), delay: "30m" }
+    await Promise.all(Array.from({ length: 12 }, (_, n) => add(`poll${n}`, later)))
+    const page = await open(origin, { viewport: { width: 1280, height: 400 } })
+    const row = page.getByRole("row", { name: /poll9/ })
+    await textOf(row).toMatch(/in (30m 0s|29m \d+s)/)
+    await row.scrollIntoViewIfNeeded()
+    const notice = page.getByRole("alert")
+    const isInView = async () => Math.abs((await notice.boundingBox()).y) < 1 && page.evaluate(() => scrollY > 0)
+
+    child.kill("SIGSTOP")
+    onTestFinished(() => child.kill("SIGCONT"))
+    await expect.poll(() => update(page).then(() => notice.count())).toBe(1)
+    const [frozen, footer] = await Promise.all([row.innerText(), page.locator("footer").innerText()])
+    const [, updated] = /Updated (.* UTC)/.exec(footer)
+    expect(Math.abs(Date.parse(`${new Date().getUTCFullYear()} ${updated}`) - Date.now())).toBeLessThan(60_000)
+    await page.clock.runFor(10_000)
+    expect(await notice.innerText()).toBe(`The service is not answering. The last update was on ${updated}.`)
+    expect(await row.innerText()).toBe(frozen)
+    expect(await isInView()).toBe(true)
+
+    child.kill("SIGCONT")
+    await notice.waitFor({ state: "detached" })
+    await kill("SIGKILL")
+    await page.clock.fastForward(3000)
+    await textOf(notice).toMatch(/^The service cannot be reached\. The last update was on .* UTC\.$/)
+    expect(await isInView()).toBe(true)
+  })
+
+  it("pauses one poll on a double click under a filter, and says why Poll now must wait", async () => {
+    const api = await serve({ "/busy": reply(503), "/slow": reply(429, "", { "retry-after": "7200" }) })
+    const { add, get, origin } = await inProcess()
+    await add("a", { watch: api.url("/busy"), ...longBackoff })
+    await add("b", { watch: api.url("/busy"), ...longBackoff })
+    await add("c", { watch: api.url("/slow") })
+    for (const id of "abc") await expect.poll(() => get(id)).toMatchObject({ retries: 1 })
+    const page = await open(origin, { at: "#?show=running" })
+
+    // The second click comes after the page has heard of the first.
+    await button(page, "Pause a").click()
+    await button(page, "paused 1").waitFor()
+    await page.mouse.down({ clickCount: 2 })
+    await page.mouse.up({ clickCount: 2 })
+    await idsOn(page).toEqual(["a", "b", "c"])
+    await button(page, "Resume a").waitFor()
+
+    for (const [id, label, reason] of [
+      ["b", "backing off", "it is backing off after a failure"],
+      ["c", "Retry-After", "its server asked it to wait"]
+    ]) {
+      const { heldUntil } = await get(id)
+      await button(page, `Poll now ${id}`).click()
+      await textOf(page.getByRole("status")).toBe(`${id} cannot be polled before ${written(heldUntil)}: ${reason}.`)
+      expect(
+        await page
+          .getByRole("row")
+          .filter({ has: button(page, `Pause ${id}`) })
+          .innerText()
+      ).toContain(label)
+    }
+    expect([(await get("a")).state, (await get("b")).state, api.requests.length]).toEqual(["paused", "running", 3])
+    await page.getByRole("searchbox").fill("busy")
+    await idsOn(page).toEqual(["b"])
+  })
+
+  it("asks again for a token that has a curly quote, also after a reload, and signs out", async () => {
+    const { origin } = await inProcess({ token: "s3cret" })
+    const page = await open(origin)
+    const signIn = async (token) => {
+      await page.getByLabel("API token").fill(token)
+      await page.keyboard.press("Enter")
+    }
+    await signIn("“s3cret”")
+    await textOf(page.getByRole("alert")).toContain("such as a curly quote")
+    await page.reload()
+    await signIn(" s3cret ")
+    await button(page, "Sign out").click()
+    await textOf(page.getByRole("alert")).toContain("POLLER_API_TOKEN")
+  })
+
+  it("fits every width, with room for a poll's id", async () => {
+    const api = await serve({ "*": reply(503, "e".repeat(400)) })
+    const { add, get, origin } = await inProcess()
+    const id = "W".repeat(100)
+    const watch = api.url(`/${"t".repeat(300)}`)
+    await add(id, { watch, healthy: "status == 200", downAfter: 1, interval: "1h" })
+    await add("watch", { watch, ...longBackoff, for: "300d" })
+    await expect.poll(() => get(id)).toMatchObject({ health: "down" })
+    const page = await open(origin)
+    const fits = async (panel) => {
+      await page.getByRole("region", { name: panel, exact: true }).waitFor()
+      for (const width of [320, 390, 767, 768, 810, 844, 1119, 1120, 1280]) {
+        await page.setViewportSize({ width, height: 700 })
+        const [whole, first, clipped] = await page.evaluate(() => [
+          document.documentElement.scrollWidth,
+          document.querySelector("th[scope=row]").clientWidth,
+          [...document.querySelectorAll(".card, td")].filter((one) => one.scrollWidth > one.clientWidth).length
+        ])
+        expect({ whole, isRoomy: first >= 250, clipped }).toEqual({ whole: width, isRoomy: true, clipped: 0 })
+      }
+    }
+    for (const name of [id, "watch"]) {
+      await page.getByRole("link", { name, exact: true }).click()
+      await fits(name)
+    }
+    await button(page, "Add poll").click()
+    await fits("Add a poll")
   })
 })

@@ -1,17 +1,10 @@
-/** The status page: one document that loads nothing else, and may run no script but its own. */
-import { createHash } from "node:crypto"
+/** The answer to `GET /`. The other files in this folder run in the browser, from script.tsx. */
 import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
-import html from "./index.html" with { type: "text" }
-import script from "./script.js" with { type: "text" }
-import style from "./style.css" with { type: "text" }
 
-/** A browser hashes the text after it has turned CRLF into LF. */
-const only = (text: string): string =>
-  `'sha256-${createHash("sha256").update(text.replaceAll("\r\n", "\n")).digest("base64")}'`
+/** The bundler fills this in, from scripts/page.mjs. */
+declare const STATUS_PAGE: { readonly html: string; readonly policy: string }
 
-const policy = `default-src 'none'; script-src ${only(script)}; style-src ${only(style)}; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'`
-
-export const page: HttpServerResponse.HttpServerResponse = HttpServerResponse.text(
-  html.replace("</style>", (end) => style + end).replace("</script>", (end) => script + end),
-  { contentType: "text/html; charset=utf-8", headers: { "content-security-policy": policy } }
-)
+export const page: HttpServerResponse.HttpServerResponse = HttpServerResponse.text(STATUS_PAGE.html, {
+  contentType: "text/html; charset=utf-8",
+  headers: { "content-security-policy": STATUS_PAGE.policy }
+})

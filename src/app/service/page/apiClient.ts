@@ -1,0 +1,76 @@
+/** Calls the service's API from the browser, with the token that this tab keeps. */
+import type * as Schemas from "../api/schemas.js"
+
+export type Status = typeof Schemas.Status.Type
+export type Detail = typeof Schemas.Detail.Type
+export type List = typeof Schemas.List.Type
+export type Uptime = typeof Schemas.Uptime.Type
+
+/** Why a call failed. `code` is the answer's status, or 0 if none came. `field` is the key at fault. */
+export class Refusal extends Error {
+  constructor(
+    message: string,
+    readonly code = 0,
+    readonly field?: string
+  ) {
+    super(message)
+  }
+}
+
+export const refusalOf = (error: unknown): Refusal => (error instanceof Refusal ? error : new Refusal(String(error)))
+
+export const token = {
+  get: (): string | null => sessionStorage.getItem("token"),
+  set: (value: string): void => sessionStorage.setItem("token", value),
+  forget: (): void => sessionStorage.removeItem("token")
+}
+
+/** As `JSON.parse`, but `JSON.stringify` gives back every digit of an integer that a number cannot hold. */
+export const parseExactly = (text: string) =>
+  JSON.parse(text, (_, value: unknown, context?: { readonly source?: string }) =>
+    typeof value === "number" &&
+    Math.abs(value) > Number.MAX_SAFE_INTEGER &&
+    "rawJSON" in JSON &&
+    typeof JSON.rawJSON === "function"
+      ? JSON.rawJSON(context?.source)
+      : value
+  )
+
+const headersWith = (secret: string | null): Headers => {
+  try {
+    return new Headers({ "content-type": "application/json", ...(secret && { authorization: `Bearer ${secret}` }) })
+  } catch {
+    throw new Refusal("That token has a character that cannot be sent, such as a curly quote.", 401)
+  }
+}
+
+export const silence = "The service is not answering."
+const longestCall = 30_000
+
+/** Gives the answer's JSON, or throws a `Refusal`. The path is relative, so a proxy may serve the page under a prefix. */
+export const call = async <A>(method: string, path: string, json?: object): Promise<A> => {
+  const secret = token.get()
+  const signal = AbortSignal.timeout(longestCall)
+  const lost = (): never => {
+    throw new Refusal(signal.aborted ? silence : "The service cannot be reached.")
+  }
+  const body = json ? JSON.stringify(json) : null
+  const response = await fetch(path, { method, headers: headersWith(secret), body, signal }).catch(lost)
+  const { ok, status, headers } = response
+  const text = await response.text().catch(lost)
+  if (status === 401) throw new Refusal(secret ? "That token is wrong." : "", 401)
+  const answer = headers.get("content-type")?.includes("json") ? parseExactly(text) : undefined
+  if (ok && (answer !== undefined || method !== "GET")) return answer
+  // An answer that is not the API's comes from something in between, such as a proxy.
+  throw new Refusal(
+    String(answer?.error ?? `The answer is not the service's: its status is ${status}.`),
+    status,
+    answer?.field
+  )
+}
+
+export const pathOf = (id: string): string => {
+  // A browser would resolve such a path to another route.
+  if (/^\.*$/.test(id)) throw new Refusal("id: must not be empty, or only dots", 400, "id")
+  return `polls/${encodeURIComponent(id)}`
+}

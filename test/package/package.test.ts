@@ -149,7 +149,7 @@ describe("in a browser", slow, () => {
     ["all of the root", 'export * from "PACKAGE"', [170, 110]],
     ["Poller.until with HttpProbe.json", 'export { default } from "./effect.ts"', [140, 90]],
     ["all of the Promise entry point", 'export * from "PACKAGE/promise"', [140, 90]],
-    ["its until", 'export { until } from "PACKAGE/promise"', [90, 33]]
+    ["its until", 'export { until } from "PACKAGE/promise"', [60, 32]]
   ]
   it.for(
     Object.keys(editions).flatMap((name, at) => parts.map(([part, code, limits]) => [name, part, code, limits[at]]))
@@ -158,7 +158,7 @@ describe("in a browser", slow, () => {
     const code = await bundle(name, contents.replace("PACKAGE", name), ["tough-cookie"])
     const [minified, gzipped] = [Buffer.from(code), gzipSync(code)].map(({ length }) => Math.round(length / 1000))
     console.info(`${name}, ${part}: ${minified} kB minified, ${gzipped} kB with gzip`)
-    expect(gzipped).toBeLessThan(limit)
+    expect(gzipped).toBeLessThanOrEqual(limit)
   })
 
   const programs = Object.keys(editions).flatMap((edition) => ["effect", "promise"].map((name) => [edition, name]))

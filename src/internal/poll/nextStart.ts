@@ -1,5 +1,4 @@
 import type { Sleep } from "../events.js"
-import type { State } from "./state.js"
 
 /** The last call comes this long before the deadline. */
 const lastCall = 5000
@@ -14,7 +13,13 @@ export interface NextStart {
 
 /** The first delay, a backoff and the server's floor are never shortened by the last call. */
 export const nextStart = (
-  { due, floor, deadline, attempts, failures }: State<unknown, unknown>,
+  {
+    due,
+    floor,
+    deadline,
+    attempts,
+    failures
+  }: Readonly<Record<"due" | "floor" | "deadline" | "attempts" | "failures", number>>,
   now: number,
   wantsLastCall: boolean
 ): NextStart => {

@@ -7,6 +7,7 @@
  */
 import * as Duration from "#effect/Duration"
 import * as Effect from "#effect/Effect"
+import { withContext } from "#effect/runtime"
 import type { PollError } from "../errors.js"
 import type { Failure as Failed, Reading as Read } from "../events.js"
 import type { Failure, Probe, Reading } from "../probing.js"
@@ -107,9 +108,7 @@ const attempt = <A, E, R>(poll: Poll<A, E, R>, probe: Probe<A, E, R>): Turning<u
     poll.wake?.forget()
     poll.state = afterStart(poll.state, poll.now())
     const event = eventOf(poll, "Attempt", {})
-    return poll.settings.onEvent
-      ? Effect.mapInputContext(emit(poll, event), () => poll.context)
-      : poll.telemetry.hear(event)
+    return poll.settings.onEvent ? withContext(emit(poll, event), poll.context) : poll.telemetry.hear(event)
   }
   return Effect.matchEffect(probe.run(attemptOf(poll, start)), {
     onSuccess: (reading) => Effect.flatMap(start(), () => read(poll, reading)),

@@ -22,6 +22,17 @@ export const services: <R>() => Effect.Effect<Services<R>, never, R> = Effect.ru
 export const underSpan = <R>(services: Services<R>, span: Tracer.Span): Services<R> =>
   Runtime.provideService(services, Tracer.ParentSpan, span)
 
+/** Runs `effect` with just these services. A swap is slow, so there is none if they are the fiber's already. */
+export function withContext<A, E, R>(effect: Effect.Effect<A, E, R>, context: Context.Context<R>): Effect.Effect<A, E>
+export function withContext<A, E, R>(
+  effect: Effect.Effect<A, E, R>,
+  context: Context.Context<R>
+): Effect.Effect<A, E, R> {
+  return Effect.flatMap(Effect.context<R>(), (current) =>
+    current === context ? effect : Effect.mapInputContext(effect, (): Context.Context<R> => context)
+  )
+}
+
 /** Starts a fiber at once. It has no parent, so nothing waits for it. */
 export const start = <A, E, R>(services: Services<R>, effect: Effect.Effect<A, E, R>): Running<A, E> =>
   Runtime.runFork(services, effect)

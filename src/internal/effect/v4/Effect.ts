@@ -11,8 +11,7 @@ export {
   forkChild as fork,
   forkDetach as forkDaemon,
   fromResult as fromEither,
-  result as either,
-  updateContext as mapInputContext
+  result as either
 } from "effect/Effect"
 export { type Latch, makeUnsafe as unsafeMakeLatch } from "effect/Latch"
 export { makeUnsafe as unsafeMakeSemaphore } from "effect/Semaphore"

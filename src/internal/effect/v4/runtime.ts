@@ -9,6 +9,7 @@ import * as Random from "effect/Random"
 import * as Scheduler from "effect/Scheduler"
 import * as Tracer from "effect/Tracer"
 
+export { setContext as withContext } from "effect/Effect"
 export { withSeed } from "effect/Random"
 export { provide as inScope } from "effect/Scope"
 

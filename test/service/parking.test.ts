@@ -3,7 +3,7 @@ import { expect, it } from "vitest"
 import { decodePoll } from "../../src/app/config/pollSpec.js"
 import { isParkable, parkedUntil, roomInLane, spread } from "../../src/app/service/engine/parking.js"
 import { laneOf } from "../../src/app/service/storage/format.js"
-import { reply, running, serve } from "../support/server.js"
+import { hang, reply, running, serve } from "../support/server.js"
 import { embedded, feedPoll, settles } from "./support.js"
 
 const url = "http://api.test/"
@@ -129,6 +129,17 @@ it("parks a monitor, but not while it has an alert to send", async () => {
   await round(1)
   expect(await get(id)).toMatchObject({ health: "down", trail: ".xxx" })
   expect([(await call("GET", `/polls/${id}/uptime`)).body.outages.length, api.to("/hook").length]).toEqual([1, 1])
+})
+
+it("sends what a poll owes as soon as it has restarted, however far off its next attempt is", async () => {
+  const api = await serve({ "/health": reply(503), "/hook": [hang, reply(204)] })
+  const { add, again } = await crowded(api)
+  // Its id is in the first lane, and after those that fill it.
+  const id = Array.from({ length: 5000 }, (_, n) => `z${n}`).find((id) => laneOf(id) === 0)
+  await add(id, { watch: api.url("/health"), healthy: "false", downAfter: 1, interval: "1h", notify: api.url("/hook") })
+  await expect.poll(() => api.to("/hook").length).toBe(1)
+  await again()
+  await expect.poll(() => api.to("/hook").length).toBe(2)
 })
 
 it("starts a poll that was parked before a restart when it is due, and not before", async () => {

@@ -58,8 +58,8 @@ export class RunReport {
   private attemptAt: number | undefined
   /** The first save of a poll that was parked says nothing new. */
   private isResuming = false
-  /** A monitor's alert is waiting or in flight. */
-  private isAlerting = false
+  /** Whether its options allow parking. */
+  private parkable = false
 
   constructor(
     private readonly stored: Claimed,
@@ -94,7 +94,7 @@ export class RunReport {
   /** The poll is ready to run. */
   open(parkable: boolean): void {
     this.isResuming = parkable && this.summary.parkable === true
-    this.note({ parkable })
+    this.parkable = parkable
   }
 
   hear(event: Event<Judgement>): void {
@@ -127,7 +127,7 @@ export class RunReport {
     if (line.type === "result") {
       const { outcome, attempts, retries, status, error } = line
       if (outcome === "interrupted") return Effect.void
-      this.note({ attempts, retries, status, error })
+      this.note({ attempts, retries, status, error, parkable: false })
       this.ending = { outcome, at: this.storage.now(), line: textOf(line) }
       return this.write()
     }
@@ -138,7 +138,7 @@ export class RunReport {
 
   /** When the poll is next due, if it would lose nothing by being stopped until then. */
   parkedUntil(): number | undefined {
-    return this.isAlerting ? undefined : parkedUntil(this.summary, this.storage.now())
+    return parkedUntil(this.summary, this.storage.now())
   }
 
   /** Says why the poll is not running, without ending it. */
@@ -197,7 +197,8 @@ export class RunReport {
     const before = this.checkpoint
     // Stored as ended, it would give the poll a new deadline if a kill came before its result.
     this.checkpoint = JSON.stringify(checkpoint.ended ? { ...checkpoint, ended: false } : checkpoint)
-    this.isAlerting = Boolean(checkpoint.monitor?.unsent.length)
+    // An alert is sent only by a poll that runs.
+    this.note({ parkable: this.parkable && !checkpoint.monitor?.unsent.length })
     // The result is stored next, unless a monitor has alerts to send first.
     if (checkpoint.ended) return checkpoint.monitor ? this.write() : Effect.void
     if (this.isResuming) {

@@ -1,5 +1,4 @@
 /** One poll while it is in this worker's memory. */
-
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Fiber from "effect/Fiber"

@@ -40,7 +40,7 @@ export interface Summary {
   readonly error?: string | undefined
   /** The latest attempts, oldest first. */
   readonly recent: ReadonlyArray<readonly [at: number, tookMs: number, failed: boolean]>
-  /** The poll's options let it wait for its next attempt as a row alone. */
+  /** The poll has nothing to do until its next attempt, and may wait for it as a row alone. */
   readonly parkable?: boolean | undefined
   /** The poll has been started again, with a new deadline, and has not run since. `after` is how it had ended. */
   readonly restarted?: { readonly after: Outcome | null } | undefined

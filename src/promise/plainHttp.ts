@@ -79,9 +79,7 @@ const overFetch = <A, E>(effect: Effect.Effect<A, E, HttpClient>): Effect.Effect
 /** In a browser a URL may be relative, as for `fetch`. */
 const located = (url: string | URL): string | URL => {
   const base = globalThis.document?.baseURI ?? globalThis.location?.href
-  return base === undefined || typeof url !== "string"
-    ? url
-    : Option.getOrElse(Option.liftThrowable(() => new URL(url, base))(), () => url)
+  return base !== undefined && URL.canParse(url, base) ? new URL(url, base) : url
 }
 
 /**
@@ -101,10 +99,8 @@ export function http(
   third?: HttpOptions
 ): Probe<Answer> {
   if (typeof url !== "string" && !(url instanceof URL)) throw new TypeError("http needs a URL, as in http(url)")
-  if ("schema" in second && !("~standard" in second))
-    throw new TypeError("the schema is an argument of its own, as in http(url, schema, options)")
-  if ("ast" in second && !("~standard" in second)) {
-    throw new TypeError("http takes a Standard Schema: make one of an Effect Schema first")
+  if (!("~standard" in second) && ("schema" in second || "ast" in second)) {
+    throw new TypeError("the schema must be a Standard Schema, and an argument of its own: http(url, schema, options)")
   }
   const [decode, options] = "~standard" in second ? [standardDecoder(second), third] : [undefined, second]
   const { run } = Probes.mapEffect(HttpProbe.answer(located(url), options), (answer) =>

@@ -2,9 +2,11 @@
 import { constVoid, identity } from "effect/Function"
 import * as Effect from "#effect/Effect"
 import * as Schema from "#effect/Schema"
+import { readEffect } from "../internal/effectProbe.js"
 import { closingTime } from "../internal/fibers.js"
+import type { Reading } from "../internal/probing.js"
 import { call, run } from "../internal/promise/crossings.js"
-import { type Answering, type Attempt, Probe, toProbe } from "../internal/promise/plainProbe.js"
+import { type Answering, type Attempt, type Classifying, Probe, toProbe } from "../internal/promise/plainProbe.js"
 import * as Operation from "../Operation.js"
 import { type Options, toOptions } from "./plainOptions.js"
 
@@ -60,11 +62,13 @@ class Submits<H> {
     this.isKnown = true
   }
 
-  /** Cancels a job that the poll never heard of, whenever its submit succeeds. */
-  async cancelOrphan(cancel: (handle: H) => Effect.Effect<unknown, unknown>): Promise<void> {
+  /** Cancels a job that the poll never heard of, whenever its submit succeeds. What `classify` refuses is no handle. */
+  async cancelOrphan(cancel: (handle: H) => Effect.Effect<unknown, unknown>, options: Classifying): Promise<void> {
     if (this.isKnown) return
-    const handle = await Promise.any(this.sent)
-    if (!(handle instanceof Probe)) await run(() => Effect.timeout(cancel(handle), closingTime))
+    const read = (value: H | Probe<H>): Promise<Reading<H | Probe<H>>> =>
+      run(() => readEffect(Effect.succeed(value), options))
+    const { value } = await Promise.any(this.sent.map((sent) => sent.then(read)))
+    if (!(value instanceof Probe)) await run(() => Effect.timeout(cancel(value), closingTime))
   }
 }
 
@@ -124,6 +128,6 @@ export async function job(steps: Job<unknown, unknown>, options: Options = {}): 
   try {
     return await run(operation, options.signal)
   } finally {
-    if (stop) submits.cancelOrphan(stop).catch(constVoid)
+    if (stop) submits.cancelOrphan(stop, options).catch(constVoid)
   }
 }

@@ -1,5 +1,5 @@
 /** No job is left running that the caller knows nothing of. */
-import { details, job } from "effect-poller/promise"
+import { classify, details, job } from "effect-poller/promise"
 import { afterEach, beforeEach, expect, it, vi } from "vitest"
 import { after, at, ending, script, steady } from "./support.js"
 
@@ -59,6 +59,12 @@ it("does not cancel a job that a repeated submit took up", async () => {
   const running = job(repeated, steady)
   await vi.runAllTimersAsync()
   expect([await running, cancel.mock.calls]).toEqual(["done", []])
+})
+
+it("does not take a refusal for a job to cancel", async () => {
+  const refused = () => after(9000, new Response(null, { status: 401 }))
+  expect(await story(refused, { classify })).toEqual(["9000 Fatal"])
+  expect(await story(refused, { classify, timeout: 100 })).toEqual(["100 signal", "5100 TimedOut"])
 })
 
 it("gives the handle with the error, and is resumed from it", async () => {

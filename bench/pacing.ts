@@ -1,5 +1,8 @@
-/** Compares paces on simulated jobs, and draws docs/pacing.svg. Run with `npx tsx bench/pacing.ts`. */
-import { writeFileSync } from "node:fs"
+/**
+ * Compares paces on simulated jobs, and draws docs/pacing.svg. Run with `npx tsx bench/pacing.ts [FILE]`. With a FILE it
+ * replays real jobs in their place. That is JSON, with the seconds that each job's runs took, oldest first: `{"build": [832, 756]}`.
+ */
+import { readFileSync, writeFileSync } from "node:fs"
 import * as Simulate from "../test/pacing/simulate.js"
 
 const { compare, draw, fixed, learned, mean, seeded } = Simulate
@@ -10,6 +13,27 @@ const head = (...cells: ReadonlyArray<string>): void => {
   console.log()
   row(...cells)
   row(...cells.map(() => "---"))
+}
+
+const spent = ({ lag, requests }: { lag: number; requests: number }): string =>
+  `${seconds(lag)}, ${requests.toFixed(1)} requests`
+
+const replayAll = (file: string): void => {
+  const histories: Record<string, ReadonlyArray<number>> = JSON.parse(readFileSync(file, "utf8"))
+  head("Workflow", "Self-taught", "Fixed interval", "Self-taught ÷ fixed", "From exact durations")
+  const ratios = Object.entries(histories).map(([name, history]) => {
+    const durations = history.map((took) => 1000 * took)
+    const [own, exact] = [Simulate.replay(durations, { exact: false }), Simulate.replay(durations)]
+    row(name, spent(own), seconds(own.fixedLag), own.ratio.toFixed(2), exact.ratio.toFixed(2))
+    return { own: own.ratio, exact: exact.ratio }
+  })
+  const overall = (key: "own" | "exact"): string => Math.exp(mean(ratios.map((both) => Math.log(both[key])))).toFixed(3)
+  row("Geometric mean", "", "", overall("own"), overall("exact"))
+}
+
+if (process.argv[2] !== undefined) {
+  replayAll(process.argv[2])
+  process.exit()
 }
 
 /** A Smithy waiter with its defaults: whole seconds from 2 up to a ceiling that doubles from 2 to 120. */
@@ -47,8 +71,6 @@ const results = Object.entries(Simulate.jobs).map(([name, job]) => {
   return { name, job, all, shown }
 })
 
-const spent = ({ lag, requests }: { lag: number; requests: number }): string =>
-  `${seconds(lag)}, ${requests.toFixed(1)} requests`
 const spread = (ratios: ReadonlyArray<number>): string =>
   `${mean(ratios).toFixed(2)} (${Math.max(...ratios).toFixed(2)})`
 

@@ -12,6 +12,7 @@ import {
   mean,
   observe,
   polls,
+  replay,
   score,
   seeded
 } from "./simulate.js"
@@ -52,6 +53,24 @@ it.each([10_000, 1_200_000])("follows a job that changes from 2 minutes to %d ms
   const job = logNormal(median, 0.2)
   const pace = learned(gather(draw(job, 30, random), draw(jobs.steady, 50, random)))
   expect(score(() => pace, draw(job, 500, random)).lag).toBeLessThan(0.25 * median)
+})
+
+/** The lag of jobs in this order after the first 40, as a share of their lag when shuffled. */
+const gainFromOrder = (durations) => {
+  const random = seeded(4)
+  const shuffled = durations
+    .map((duration) => [random(), duration])
+    .sort(([a], [b]) => a - b)
+    .map(([, duration]) => duration)
+  return replay(durations, { unscored: 40 }).lag / replay(shuffled, { unscored: 40 }).lag
+}
+
+it.each([
+  ["a drift", (run) => 100_000 * 1.01 ** run],
+  ["a pattern", (run) => [60_000, 300_000, 150_000][run % 3]]
+])("makes use of %s in the order of runs", (_, median) => {
+  const random = seeded(5)
+  expect(gainFromOrder(Array.from({ length: 80 }, (_, run) => logNormal(median(run), 0.03)(random)))).toBeLessThan(0.7)
 })
 
 it("is not thrown by one outlier", () => {

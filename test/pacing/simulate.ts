@@ -40,10 +40,10 @@ export const polls = (pace: Pace, duration: number): Array<number> => {
   return times
 }
 
-export const score = (paceFor: (duration: number) => Pace, durations: ReadonlyArray<number>) => {
+export const score = (paceFor: (duration: number, job: number) => Pace, durations: ReadonlyArray<number>) => {
   let [requests, lag] = [0, 0]
-  for (const duration of durations) {
-    const times = polls(paceFor(duration), duration)
+  for (const [job, duration] of durations.entries()) {
+    const times = polls(paceFor(duration, job), duration)
     requests += times.length
     lag += (times.at(-1) ?? 0) - duration
   }
@@ -67,7 +67,7 @@ export const intervalFor = (requests: number, durations: ReadonlyArray<number>):
 }
 
 /** A pace's score, and its lag as a share of that of the fixed interval with as many requests. */
-export const compare = (paceFor: (duration: number) => Pace, durations: ReadonlyArray<number>) => {
+export const compare = (paceFor: (duration: number, job: number) => Pace, durations: ReadonlyArray<number>) => {
   const { requests, lag } = score(paceFor, durations)
   const interval = intervalFor(requests, durations)
   const fixedLag = mean(durations.map((duration) => Math.ceil(duration / interval) * interval - duration))
@@ -87,6 +87,17 @@ export const gather = (durations: ReadonlyArray<number>, before: ReadonlyArray<R
   const runs = [...before]
   for (const duration of durations) runs.push(observe(learned(runs.slice(-100)), duration))
   return runs.slice(-100)
+}
+
+/** Paces each job by the 100 before it, known exactly or as its own polls saw them, and scores all but the first few. */
+export const replay = (durations: ReadonlyArray<number>, { unscored = 30, exact = true } = {}) => {
+  const runs: Array<Run> = []
+  const paces = durations.map((duration) => {
+    const pace = exact && runs.length < unscored ? fixed(5000) : learned(runs.slice(-100))
+    runs.push(exact ? duration : observe(pace, duration))
+    return pace
+  })
+  return compare((_, job) => paces[unscored + job] ?? fixed(5000), durations.slice(unscored))
 }
 
 export const byProgress = (percentAt: (elapsed: number) => number | undefined, interval = 5000): Pace => {

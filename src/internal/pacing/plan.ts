@@ -4,21 +4,19 @@ import { estimate, type Point, type Span } from "./estimate.js"
 /** How long a job took, in milliseconds: exactly, or as the last poll that found it running and the one that did not. */
 export type Run = number | readonly [notDoneAt: number, doneAt: number]
 
+/** From the milliseconds since a poll began to the time of its next request. */
+export type Plan = (elapsed: number) => number
+
 const fewestRuns = 5
-const mostRuns = 200
+export const mostRuns = 200
 const leastPause = 100
 /** Ten years. Longer runs count as this, which keeps the grid fine. */
 const longestRun = 3.2e11
 /** The grid is too coarse for more polls than this, so a larger budget divides the pauses of a smaller one. */
 const largestBudget = 25
 
-/** A time at which to poll, and the best way on from it. */
-interface Stop extends Point {
-  /** Expected from here on: the time of notice, plus the price of the requests. */
-  cost: number
-  requests: number
-  next: Stop | undefined
-}
+/** Not the one in `grid.ts`: under the test runner, an import in the inner loop makes planning several times slower. */
+const at = (values: Float64Array, index: number): number => values[index] ?? 0
 
 const isTime = (value: unknown): value is number => typeof value === "number" && value >= 0 && value < Infinity
 
@@ -32,28 +30,38 @@ const toSpan = (run: Run): Span => {
   return [Math.min(from, longestRun), Math.min(Math.max(to, leastPause), longestRun)]
 }
 
-/** Dynamic programming from the last point back. Gives the stop at time 0. */
-const cheapest = (points: ReadonlyArray<Point>, price: number, longestPause: (elapsed: number) => number): Stop => {
-  const stops: Array<Stop> = []
-  let stop: Stop = { time: 0, running: 0, cost: 0, requests: 0, next: undefined }
-  for (const { time, running } of points.toReversed()) {
-    const after = stop
-    const latest = time + longestPause(time)
-    stop = { time, running, cost: 0, requests: 0, next: undefined }
-    for (let index = stops.length - 1, next = stops[index]; next !== undefined; next = stops[--index]) {
-      if (stop.next !== undefined && next.time > latest) break
-      const cost = price * running + next.time * (running - next.running) + next.cost
-      if (stop.next === undefined || cost < stop.cost) {
-        stop.cost = cost
-        stop.requests = running + next.requests
-        stop.next = next
+/** The points at which a poll may stand, from time 0 on: their times, and the chance that the job still runs. */
+interface Stops {
+  readonly times: Float64Array
+  readonly running: Float64Array
+  /** No pause from a stop may end later, unless at the very next stop. */
+  readonly latest: Float64Array
+}
+
+/** Dynamic programming from the last stop back. Gives the best next stop from each, and the requests expected in all. */
+const cheapest = ({ times, running, latest }: Stops, price: number): { next: Float64Array; requests: number } => {
+  const last = times.length - 1
+  const next = new Float64Array(times.length).fill(last)
+  // Expected from a stop on: the time of notice plus the price of the requests, and the number of those.
+  const costs = new Float64Array(times.length)
+  const requests = new Float64Array(times.length)
+  for (let from = last - 1; from >= 0; from--) {
+    let best = from + 1
+    let least = Infinity
+    // From an earlier start, the best next poll is never later.
+    for (let to = from + 1; to <= at(next, from + 1) && at(times, to) <= at(latest, from); to++) {
+      const cost = at(times, to) * (at(running, from) - at(running, to)) + at(costs, to)
+      if (cost < least) {
+        best = to
+        least = cost
       }
-      // From an earlier start, the best next poll is never later.
-      if (next === after.next) break
     }
-    stops.push(stop)
+    next[from] = best
+    costs[from] =
+      price * at(running, from) + at(times, best) * (at(running, from) - at(running, best)) + at(costs, best)
+    requests[from] = at(running, from) + at(requests, best)
   }
-  return stop
+  return { next, requests: at(requests, 0) }
 }
 
 /** The times of the polls after the first, at the lowest price that keeps to `requests` of them on average. */
@@ -64,16 +72,20 @@ const timetable = (
 ): ReadonlyArray<number> => {
   const points: Array<Point> = [{ time: 0, running: 1 }]
   for (const point of curve) if (point.time >= (points.at(-1)?.time ?? 0) + leastPause) points.push(point)
+  const times = new Float64Array(points.map(({ time }) => time))
+  const running = new Float64Array(points.map(({ running }) => running))
+  const stops = { times, running, latest: times.map((time) => time + longestPause(time)) }
   let cheap = 1e-3
   let dear = 1e3 * longestRun
   while (dear > 1.01 * cheap) {
     const price = Math.sqrt(cheap * dear)
-    if (cheapest(points, price, longestPause).requests > requests) cheap = price
+    if (cheapest(stops, price).requests > requests) cheap = price
     else dear = price
   }
-  const times: Array<number> = []
-  for (let stop = cheapest(points, dear, longestPause).next; stop !== undefined; stop = stop.next) times.push(stop.time)
-  return times
+  const { next } = cheapest(stops, dear)
+  const chosen: Array<number> = []
+  for (let stop = 0; stop < times.length - 1; stop = at(next, stop)) chosen.push(at(times, at(next, stop)))
+  return chosen
 }
 
 /**
@@ -83,8 +95,9 @@ const timetable = (
  * Whatever the budget, a pause is at least 100 ms, and at most the mean of the runs or a tenth of the time elapsed,
  * whichever is more. That bounds how late any job is noticed.
  */
-export const plan = (runs: ReadonlyArray<Run>, budget: number): ((elapsed: number) => number) | undefined => {
+export const plan = (runs: ReadonlyArray<Run>, budget: number): Plan | undefined => {
   if (!(budget >= 1 && budget < Infinity)) throw new RangeError(`budget must be a number from 1 up, but is ${budget}`)
+  if (!Array.isArray(runs)) throw new TypeError(`runs must be an array, but is ${typeof runs}`)
   const spans = runs.slice(-mostRuns).map(toSpan)
   if (spans.length < fewestRuns) return undefined
   const mean = spans.reduce((sum, [, to]) => sum + to, 0) / spans.length

@@ -7,7 +7,8 @@ import * as Schedule from "effect/Schedule"
 import type * as Duration from "#effect/Duration"
 import { fromSteps, jitteredWith } from "#effect/steps"
 import { defaults } from "./internal/defaults.js"
-import { plan, type Run } from "./internal/pacing/plan.js"
+import { Learner, type Lesson } from "./internal/pacing/learner.js"
+import { type Plan, plan, type Run } from "./internal/pacing/plan.js"
 import * as Progress from "./internal/pacing/trend.js"
 import { type Times, Timing } from "./internal/poll/timing.js"
 import { sameShape, shapeOf } from "./internal/structure.js"
@@ -114,18 +115,60 @@ export const whileUnchanged = <A>(options: {
   )
 }
 
-/**
- * Puts polls where past `runs` (in milliseconds) say that the job will end, spending about `budget` requests
- * (default 10) on an average run. With too few runs it pauses for `interval` (default 5 seconds).
- */
-export const learned = (
-  runs: ReadonlyArray<Run>,
-  options?: { readonly budget?: number | undefined; readonly interval?: Input | undefined }
-): Pace => {
-  const interval = toMillis("interval", options?.interval ?? defaults.interval)
-  const next = plan(runs, toCount("budget", options?.budget ?? defaults.budget, 1))
-  return timed(undefined, (_, __, now, { startedAt }) => [_, next ? startedAt + next(now - startedAt) - now : interval])
+/** The options of `learned`. */
+export interface LearnedOptions {
+  /** About how many requests to spend on an average run. Default: 10. */
+  readonly budget?: number | undefined
+  /** The pause while there are too few runs to plan by. Default: 5 seconds. */
+  readonly interval?: Input | undefined
 }
+
+const settingsOf = (options: LearnedOptions = {}): { readonly budget: number; readonly interval: number } => ({
+  interval: toMillis("interval", options.interval ?? defaults.interval),
+  budget: toCount("budget", options.budget ?? defaults.budget, 1)
+})
+
+const pauseBy = (next: Plan | undefined, elapsed: number, interval: number): number =>
+  next ? next(elapsed) - elapsed : interval
+
+/** Puts polls where past `runs`, in milliseconds and oldest first, say that the job will end. */
+export const learned = (runs: ReadonlyArray<Run>, options?: LearnedOptions): Pace => {
+  const { budget, interval } = settingsOf(options)
+  const next = plan(runs, budget)
+  return timed(undefined, (_, __, now, { startedAt }) => [_, pauseBy(next, now - startedAt, interval)])
+}
+
+/** The options of `learning`. */
+export interface LearningOptions extends LearnedOptions {
+  /** What it knows from the start, such as the `runs` of an earlier one. */
+  readonly runs?: ReadonlyArray<Run> | undefined
+}
+
+/** A pace that teaches itself. */
+export interface Learning extends Pace {
+  /** What it has learned, as plain JSON, in the form that `learning`, `learned` and a history file take. */
+  readonly runs: Effect.Effect<ReadonlyArray<Run>>
+}
+
+/**
+ * As `learned`, but it needs no history: polls of one kind of job share it, and each that ends done teaches it.
+ *
+ * @example
+ * const builds = Effect.flatMap(Schedule.learning({ budget: 10 }), (pace) =>
+ *   Effect.forEach([1, 2, 3], (id) => Poller.until(Effect.succeed(id), (id) => id > 0, { pace }))
+ * )
+ */
+export const learning = (options?: LearningOptions): Effect.Effect<Learning> =>
+  Effect.sync(() => {
+    const { budget, interval } = settingsOf(options)
+    const learner = new Learner(options?.runs ?? [], budget)
+    const pace = timed<Lesson | undefined, unknown>(undefined, (taken, _, now, { startedAt, whenDone }) => {
+      const lesson = taken ?? learner.lesson(now)
+      whenDone?.(learner, (from, to) => lesson.teach([Math.floor(from), Math.floor(to)], startedAt + to))
+      return [lesson, pauseBy(lesson.plan, now - startedAt, interval)]
+    })
+    return Object.assign(pace, { runs: Effect.sync(() => learner.runs) })
+  })
 
 /** Paces by the finish that a reported percentage implies. Without an estimate it pauses for `interval` (default 5 seconds). */
 export const byProgress = <A>(

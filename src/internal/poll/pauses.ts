@@ -4,7 +4,7 @@ import type { Step } from "../effect/step.js"
 import { Retryable } from "../errors.js"
 import type { Retry, Settings } from "./options.js"
 import type { State } from "./state.js"
-import { Timing } from "./timing.js"
+import { type Learn, Timing } from "./timing.js"
 
 /** The next pause in milliseconds, or undefined once the schedule has ended. */
 type Pause<R> = Effect.Effect<number | undefined, never, R>
@@ -15,13 +15,18 @@ const mostReplayed = 1000
 export class Pauses<A, E, R> {
   private pace: Step<A, R>
   private backoff: Step<Retry<E>, R> | undefined
-  private learn: ((doneAt: number) => void) | undefined
+  private learners: Map<object, Learn> | undefined
+  /** When the last reading that was not done was asked for, and under a `hold` the first after it that was. */
+  private notDoneAt = 0
+  private doneAt: number | undefined
 
   constructor(private readonly settings: Settings<A, E, R>) {
     this.pace = settings.pace
   }
 
   afterReading(value: A, state: State<A, E>, now: number): Pause<R> {
+    if (state.heldSince === undefined) [this.notDoneAt, this.doneAt] = [state.lastRead, undefined]
+    else this.doneAt ??= state.lastRead
     return Effect.map(this.step(this.pace, value, state, now), (stepped) => {
       this.pace = stepped?.next ?? this.pace
       return stepped?.pause
@@ -39,9 +44,10 @@ export class Pauses<A, E, R> {
     )
   }
 
-  /** Tells a pace that learns that the poll is done. */
-  teach({ startedAt, lastRead }: State<A, E>): void {
-    this.learn?.(startedAt + Math.floor(lastRead))
+  /** Tells a pace that learns that the poll is done. A watch that only ran to its deadline has nothing to tell. */
+  teach({ heldSince, lastRead }: State<A, E>): void {
+    if (heldSince !== undefined)
+      for (const learn of this.learners?.values() ?? []) learn(this.notDoneAt, this.doneAt ?? lastRead)
   }
 
   /** A schedule's state does not survive JSON, so after a restart the backoff is stepped to where it was. */
@@ -63,8 +69,9 @@ export class Pauses<A, E, R> {
       startedAt,
       firstAttemptAt: startedAt + Math.floor(firstAttempt),
       lastAttemptAt: startedAt + Math.floor(lastAttempt),
-      whenDone: (learn) => {
-        this.learn = learn
+      whenDone: (learner, learn) => {
+        this.learners ??= new Map()
+        this.learners.set(learner, learn)
       }
     })
   }

@@ -46,27 +46,31 @@ export const prepareAs = (kind: PollKind, poll: Poll, host: Host): Effect.Effect
         ? undefined
         : yield* (yield* load(() => import("./pushSources.js"))).wakeOf(setup, network)
 
-    return yield* Effect.forEach(Array.zip(runners, poll.targets), ([runner, target], index) =>
-      Effect.gen(function* () {
-        const stateFile =
-          state === undefined
-            ? undefined
-            : yield* (yield* load(() => import("./stateFile.js"))).stateFileOf(setup, state, runner, index)
-        const own = runner.transport && (yield* connect(setup, { ...transport, ...runner.transport }))
-        const parts = {
-          poll,
-          kind,
-          label: labelOf(target),
-          timing,
-          rules,
-          runner,
-          wake,
-          stateFile,
-          notifier,
-          network: own ?? network
-        }
-        // Spreads come last here and in `run`: V8 gives each object that starts with one a hidden class of its own.
-        return { run: (hooks: Hooks) => run(parts, hooks), ...parts }
-      })
+    return yield* Effect.forEach(
+      Array.zip(runners, poll.targets),
+      ([runner, target], index) =>
+        Effect.gen(function* () {
+          const stateFile =
+            state === undefined
+              ? undefined
+              : yield* (yield* load(() => import("./stateFile.js"))).stateFileOf(setup, state, runner, index)
+          const own = runner.transport && (yield* connect(setup, { ...transport, ...runner.transport }))
+          const parts = {
+            poll,
+            kind,
+            label: labelOf(target),
+            timing,
+            rules,
+            runner,
+            wake,
+            stateFile,
+            notifier,
+            network: own ?? network
+          }
+          // Spreads come last here and in `run`: V8 gives each object that starts with one a hidden class of its own.
+          return { run: (hooks: Hooks) => run(parts, hooks), ...parts }
+        }),
+      // Opening a state file is mostly waiting for the disk.
+      { concurrency: state === undefined ? undefined : 16 }
     )
   })

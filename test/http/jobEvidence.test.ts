@@ -80,7 +80,7 @@ it.each([
     "other spellings",
     "Job-State",
     "",
-    "Processing_Status_Done V2_STATE_DONE | ValidationFailed UPDATE_ROLLBACK_COMPLETE timedOut | notStarted WAITING_FOR_STATUS_COMPLETE | not_done 未done 50%complete no_error terror"
+    "Processing_Status_Done V2_STATE_DONE | ValidationFailed UPDATE_ROLLBACK_COMPLETE timedOut | notStarted PROCESSING_STATE_UPLOADING WAITING_FOR_STATUS_COMPLETE | not_done 未done 50%complete no_error terror"
   ]
 ])("the status words of %s", async (_, field, prefix, row) => {
   const groups = row.split("|").map((group) => group.split(" ").filter(Boolean))
@@ -102,11 +102,17 @@ describe("fields and words", () => {
     "other fields are data": result({ payment_status: "pending", jobStatusText: "failed" }),
     "so is a word in ing, in a submit's answer": result({ state: "Wyoming" }),
     "the usual fields hide the others": result({ status: "completed", build_status: "failed" }),
-    "and a file of one JSON line is no status": [
+    "and an exported FHIR record is no status": [
       { "/start": ok('{"status":"entered-in-error"}', { "content-type": "application/fhir+ndjson" }) },
       {},
       "/start",
       /entered/
+    ],
+    "but any other JSON line is one": [
+      at(ok('{"status":"running"}\n', { "content-type": "application/x-ndjson" }), ok("r")),
+      {},
+      "/start /op /op",
+      "r"
     ],
     "a usual field with no word in it is absent": [
       { "/start": ok({ status: 200, job_status: "failed" }) },
@@ -200,6 +206,19 @@ describe("an HTML page", () => {
     "or as a file": [at(running, file), {}, "/start /op /op", page.body],
     "or with htmlResult": [at(running, page), { htmlResult: true }, "/start /op /op", page.body],
     "or with until": [at(running, page), { until: (answer) => answer.text === page.body }, "/start /op /op", page.body],
+    "and so at a pollUrl": [at(running, page), { pollUrl, htmlResult: true }, "/start /op /op", page.body],
+    "unless the result has a URL of its own": [
+      { ...at(running, page, says("done")), "/f": page },
+      { pollUrl, htmlResult: true, resultUrl: () => "/f" },
+      "/start /op /op /op /f",
+      page.body
+    ],
+    "at a monitor it is the result only as a file": [
+      { "/start": monitored, "/op": [running, page, file] },
+      { htmlResult: true },
+      "/start /op /op /op",
+      page.body
+    ],
     "JSON under that label is no page": [at(running, ok('{"rows":3}', html)), {}, "/start /op /op", { rows: 3 }]
   })
 

@@ -115,7 +115,13 @@ describe("an answer", () => {
   })
 
   it("shows the version that a 400 complains of", async () => {
-    const error = await answered("2024-01-01 is unknown: use 2024-01-01-preview", "api-version=2024-01-01", {}, 400)
+    const options = { secrets: { V: Redacted.make("2024-01-01") } }
+    const error = await answered(
+      "2024-01-01 is unknown: use 2024-01-01-preview",
+      "api-version=2024-01-01",
+      options,
+      400
+    )
     expect(error.message).toBe("400 Bad Request: 2024-01-01 is unknown: use 2024-01-01-preview")
   })
 })

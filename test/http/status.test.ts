@@ -105,6 +105,10 @@ describe("the throttling table", () => {
     [429, '{"error":{"code":"project_spend_limit_exceeded"}}']
   ])("does not retry a %i with %s", (status, text) => expect(judged(status, text).meaning).toBe("fatal"))
 
+  it("waits for a quota that the server says will refill", () => {
+    expect(judged(429, '{"code":"insufficient_quota"}', later)).toEqual({ ...throttled, retryAfter: 7000 })
+  })
+
   const tokens = (left, reset) => ({ "x-ratelimit-remaining-tokens": left, "x-ratelimit-reset-tokens": reset })
   it.each([
     [{ "retry-after-ms": "1200.4", ...later }, 1200],

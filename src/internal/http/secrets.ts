@@ -22,7 +22,6 @@ const isCredential = (word: string): boolean =>
 /** Whether a header, a query parameter or a variable holds a credential, by a whole word of its name. */
 export const marksCredential = (name: string): boolean => /^code$/i.test(name) || wordsOf(name).some(isCredential)
 
-const isVersion = (name: string): boolean => /version$/i.test(name)
 const plainHeader = /^(accept.*|content-.*|user-agent|host|prefer|cache-control|range)$/i
 
 const finder = (values: ReadonlyArray<string>): RegExp =>
@@ -33,20 +32,20 @@ export class Secrets {
   readonly #credentials: Array<string> = []
   /** Values that only might be secret, such as that of `?page=last`. They are masked in messages but left in data. */
   readonly #others: Array<string> = []
+  /** A version is no secret, even if a variable gave it, and a server's complaint about one has to quote it. */
+  readonly #versions: Array<string> = []
   #tokens: ReadonlyArray<string> = []
   #finders: { readonly data: RegExp; readonly all: RegExp } | undefined
 
-  /** A query parameter or a variable. A version is no secret, and a server's complaint about one has to quote it. */
+  /** A query parameter or a variable. */
   add(name: string, value: string): void {
-    if (isVersion(name)) return
-    this.#keep(marksCredential(name) ? this.#credentials : this.#others, [value])
+    this.#keep(this.#listFor(name), [value])
   }
 
   addHeader(name: string, value: string): void {
-    if (plainHeader.test(name) || isVersion(name)) return
-    if (marksCredential(name) || /^bearer \S+$/i.test(value))
-      this.#keep(this.#credentials, [value, ...partsOf(name, value)])
-    else this.#keep(this.#others, [value, ...partsOf(name, value)])
+    if (plainHeader.test(name)) return
+    const list = /^bearer \S+$/i.test(value) ? this.#credentials : this.#listFor(name)
+    this.#keep(list, [value, ...partsOf(name, value)])
   }
 
   addToken(header: string): void {
@@ -70,6 +69,11 @@ export class Secrets {
     return text.replace(this.#find().data, "***")
   }
 
+  #listFor(name: string): Array<string> {
+    if (/version$/i.test(name)) return this.#versions
+    return marksCredential(name) ? this.#credentials : this.#others
+  }
+
   #keep(list: Array<string>, values: ReadonlyArray<string>): void {
     list.push(...values)
     this.#finders = undefined
@@ -78,7 +82,8 @@ export class Secrets {
   #find(): { readonly data: RegExp; readonly all: RegExp } {
     if (this.#finders) return this.#finders
     const credentials = [...this.#credentials, ...this.#tokens.flatMap((token) => partsOf("authorization", token))]
-    this.#finders = { data: finder(credentials), all: finder([...credentials, ...this.#others]) }
+    const others = this.#others.filter((value) => !this.#versions.includes(value))
+    this.#finders = { data: finder(credentials), all: finder([...credentials, ...others]) }
     return this.#finders
   }
 }

@@ -1,5 +1,5 @@
 /** The throttling table: the refusals that mean "not now", whatever their status, and one that only looks so. */
-import { isRefusal } from "./hints.js"
+import { floorOf, isRefusal } from "./hints.js"
 
 /** An answer that is no reading. */
 export interface Refusal {
@@ -28,16 +28,18 @@ const hasCode = (...codes: ReadonlyArray<string>): Rule["applies"] => {
   return ({ headers, text }) => pattern.test(`${headers["x-amzn-errortype"] ?? ""}\n${text}`)
 }
 
+const isSpentCredit = hasCode(
+  "insufficient_quota",
+  "credit_balance_exhausted",
+  "(organization|project)_(spend|usage)_limit_exceeded"
+)
+
 /** The first that applies wins. */
 const rules: ReadonlyArray<Rule> = [
-  // OpenAI: the credit is spent, and only a person can mend that.
+  // OpenAI: the credit is spent, and only a person can mend that. A server that names a wait means a quota that refills.
   {
     statuses: [429],
-    applies: hasCode(
-      "insufficient_quota",
-      "credit_balance_exhausted",
-      "(organization|project)_(spend|usage)_limit_exceeded"
-    ),
+    applies: (refusal, now) => isSpentCredit(refusal, now) && floorOf(refusal.headers, now) === undefined,
     meaning: "fatal",
     shared: false
   },

@@ -18,6 +18,13 @@ export const isPage = (answer: Answer): boolean =>
 export const isStrayPage = (answer: Answer, { wantsHtml }: Facts): boolean =>
   !wantsHtml && answer.headers["content-disposition"] === undefined && isPage(answer)
 
+/**
+ * Whether a page in place of a status is the result. A monitor seldom serves the result, so there the caller's wish
+ * for HTML is not enough.
+ */
+export const isResultPage = (answer: Answer, facts: Facts, atMonitor: boolean): boolean =>
+  !isStrayPage(answer, { ...facts, wantsHtml: facts.wantsHtml && !atMonitor })
+
 const about = (what: string, answer: Answer): { readonly message: string; readonly cause: HttpError } => {
   const message = `${what}; a page is the result only if it has a Content-Disposition, or Accept names HTML`
   return { message, cause: new HttpError({ reason: "content", detail: "html-page", message, answer }) }

@@ -9,7 +9,7 @@ import { seesOther } from "../classify/statusTable.js"
 import { fatal, type HttpError, type HttpFailure, notJson, retryable } from "../HttpError.js"
 import { wordsOf } from "../words.js"
 import { type Convention, conventions, type Facts, isUnfinished, names, writesInPlace } from "./conventions.js"
-import { isPage, isStrayPage, pageAfterStatus, pageAfterSubmit } from "./htmlPages.js"
+import { isPage, isResultPage, isStrayPage, pageAfterStatus, pageAfterSubmit } from "./htmlPages.js"
 import type { JobOptions, Status } from "./jobHandle.js"
 import { isBareError, type Reach, said, summarise } from "./statusBody.js"
 
@@ -127,12 +127,16 @@ export const polled = (job: Rules, answer: Answer, convention: Convention, facts
     if (isBroken(answer) && !isPageForStatus) return yield* broken(answer)
     const failed = yield* failure(job, answer, facts.reach)
     if (failed) return failed
+    if (isPageForStatus) {
+      // The result is at a URL of its own, so no page here can be it.
+      if (job.resultUrl) return yield* Effect.fail(notJson(answer))
+      if (!isResultPage(answer, facts, convention === conventions.monitor))
+        return yield* Effect.fail(pageAfterStatus(answer))
+      return yield* finished(job, answer, convention, facts)
+    }
     if (statusIsDue && answer.status === 200 && isBareError(answer)) return { state: "failed", answer, inferred: true }
 
     const state = isSuccess(answer) ? convention.read(answer, facts) : "pending"
-    // Where only a status can end the job, no page is ever the result.
-    if (isPageForStatus && state !== "done") return yield* Effect.fail(notJson(answer))
-    if (isPageForStatus && isStrayPage(answer, facts)) return yield* Effect.fail(pageAfterStatus(answer))
     if (state === "malformed" && !job.until) return yield* malformed("the status monitor gave no status", answer)
     const done = (yield* apply(job.until, answer)) ?? state === "done"
     if (done) return yield* finished(job, answer, convention, facts)

@@ -6,11 +6,11 @@ import { plain, type State, stateOfParts, stateOfWhole, worstOf } from "./status
 
 type Fields = Readonly<Record<string, unknown>>
 
-/** A file of JSON lines is data, even if it has only one. */
-const labelledLines = /(ndjson|jsonl|json-?lines)\s*(;|$)/i
+/** A file of a FHIR export may hold a single record, whose `status` is data. */
+const exportedRecords = /^application\/fhir\+ndjson\b/i
 
 export const fieldsOf = (answer: Answer): Fields => {
-  const json = labelledLines.test(answer.headers["content-type"] ?? "") ? null : Either.getOrNull(answer.json)
+  const json = exportedRecords.test(answer.headers["content-type"] ?? "") ? null : Either.getOrNull(answer.json)
   return Predicate.isRecord(json) ? json : {}
 }
 

@@ -38,7 +38,8 @@ export const stateOfWhole = (value: string): State =>
 const anywhere = [
   ["failed", new RegExp(`(?<!\\b(no|without) )\\b(${sure.failed}|${likely.failed})\\b`)],
   // In `PROCESSING_STATUS_DONE` the first word only names the enum.
-  ["pending", new RegExp(`\\b(?!pro(cess|vision)ing stat(us|e) )(${sure.pending}|${likely.pending})\\b`)],
+  ["done", new RegExp(`^pro(cess|vision)ing stat(us|e) (${sure.done}|${likely.done})$`)],
+  ["pending", new RegExp(`\\b(${sure.pending}|${likely.pending})\\b`)],
   // `UPLOAD_COMPLETE` and `not_done` end only a step, or nothing.
   ["done", new RegExp(`^(.*\\bstat(us|e) )?(${sure.done}|${likely.done})$`)]
 ] as const

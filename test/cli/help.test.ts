@@ -46,7 +46,7 @@ it("shows only examples that it accepts", async () => {
   writeFileSync(join(cwd, "batch.json"), "{}")
   const explain = async (example) => {
     const line = example.replace(/^poller/, `"${process.execPath}" "${bin}" explain`).replace(/ && .*/, "")
-    const { stderr } = await promisify(exec)(line, { cwd, env: { URL: "http://h", TOKEN: "t" } })
+    const { stderr } = await promisify(exec)(line, { cwd, env: { URL: "http://h", TOKEN: "t", WEBHOOK: "http://h" } })
     expect({ example, stderr }).toEqual({ example, stderr: "" })
   }
   await Promise.all(examples.map(explain))

@@ -10,8 +10,11 @@ import { exit, hurry } from "./app/cli/terminal/output.js"
 
 // After an interrupt `runMain` would exit 0, and `poller wait URL && deploy` must not deploy.
 let interrupted = exitCodes.interrupted
+// A second SIGINT or SIGTERM ends us at once, by an exit, which kills the commands that are still running.
+let stopping = false
 const note = (signal: NodeJS.Signals): void => {
   interrupted = 128 + constants.signals[signal]
+  stopping = true
   hurry()
 }
 
@@ -19,7 +22,10 @@ const note = (signal: NodeJS.Signals): void => {
 // have started are stopped too, unless something else listens for them, as `serve` does for SIGHUP.
 const signalled = Effect.async<never>((resume) => {
   for (const signal of endingSignals) {
-    if (signal === "SIGINT" || signal === "SIGTERM") process.once(signal, note)
+    if (signal === "SIGINT" || signal === "SIGTERM")
+      process.on(signal, () =>
+        stopping && process.listenerCount(signal) === 1 ? process.exit(interrupted) : note(signal)
+      )
     else {
       process.on(signal, () => {
         if (process.listenerCount(signal) > 1) return

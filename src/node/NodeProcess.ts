@@ -5,7 +5,7 @@ import type * as Scope from "effect/Scope"
 import type * as Duration from "#effect/Duration"
 import { toMillis } from "../internal/time.js"
 import { Fatal } from "../PollError.js"
-import { endGroup, exitOf, signalGroup, spawnGroup } from "./shell.js"
+import { endGroup, exitOf, guard, signalGroup, spawnGroup } from "./shell.js"
 
 const asFatal = ({ message }: { readonly message: string }): Fatal => new Fatal({ message })
 
@@ -34,17 +34,17 @@ export const start = (
     // Its stdin stays open and empty, as many development servers stop when that closes.
     const child = yield* spawnGroup(line, ["pipe", "inherit", "inherit"])
     const exited = exitOf(child)
+    const unguard = guard(child)
     // Once a group is empty, its id may be given to another.
     let isEmpty = false
     child.on("exit", () => {
       isEmpty = !signalGroup(child, 0)
+      if (isEmpty) unguard()
     })
-    const kill = (): boolean => isEmpty || signalGroup(child, "SIGKILL")
-    process.on("exit", kill)
     yield* Effect.addFinalizer(() =>
       Effect.promise(async () => {
         if (!isEmpty) await endGroup(child, grace)
-        process.off("exit", kill)
+        unguard()
         child.stdin?.destroy()
       })
     )

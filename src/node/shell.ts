@@ -37,6 +37,21 @@ export const signalGroup = ({ pid }: ChildProcess, signal: NodeJS.Signals | 0): 
   }
 }
 
+const guarded = new Set<ChildProcess>()
+
+const killGuarded = (): void => {
+  for (const child of guarded) signalGroup(child, "SIGKILL")
+}
+
+/** Until the result is called, the command's group is killed if this process exits. */
+export const guard = (child: ChildProcess): (() => void) => {
+  if (guarded.size === 0) process.on("exit", killGuarded)
+  guarded.add(child)
+  return () => {
+    if (guarded.delete(child) && guarded.size === 0) process.off("exit", killGuarded)
+  }
+}
+
 /** Asks a command and all that it started to stop, and after `grace` milliseconds makes them. */
 export const endGroup = async (child: ChildProcess, grace = briefGrace): Promise<void> => {
   const { pid } = child
@@ -107,16 +122,18 @@ const withGroup = <A>(
   use: (child: ChildProcess) => Effect.Effect<A, Retryable | Fatal>
 ): Effect.Effect<A, Retryable | Fatal> =>
   Effect.uninterruptibleMask((restore) =>
-    Effect.flatMap(spawnGroup(line, stdio), (child) =>
-      restore(use(child)).pipe(
+    Effect.flatMap(spawnGroup(line, stdio), (child) => {
+      const unguard = guard(child)
+      return restore(use(child)).pipe(
         Effect.onError(() => Effect.promise(() => endGroup(child))),
         Effect.ensuring(
           Effect.sync(() => {
             for (const stream of [child.stdin, child.stdout, child.stderr]) stream?.destroy()
+            unguard()
           })
         )
       )
-    )
+    })
   )
 
 /** Ends when the shell has exited and stdout is closed, as `$(…)` does. The command has no input. */

@@ -28,6 +28,7 @@ it.each([
     { interval: 2000, requestTimeout: 1000 }
   ],
   [[], { POLLER_HTTP2: "1", POLLER_NO_REDIRECTS: "true", POLLER_DELAY: "" }, { http2: true, noRedirects: true }],
+  [[], { POLLER_PRINT: "body.id", POLLER_HEALTHY: "true" }, { print: "body.id" }],
   [[], { POLLER_UNTIL: "true", POLLER_FOR: "1s" }, {}]
 ])("reads %j with %j", (line, env, expected) => {
   expect(optionsOf(line, env)).toEqual(expected)

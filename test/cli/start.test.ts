@@ -1,6 +1,6 @@
 import { existsSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { expect, it } from "vitest"
+import { expect, it, vi } from "vitest"
 import { poller, start } from "../support/command.js"
 import { isRunning, pidIn } from "../support/processes.js"
 import { scratch } from "../support/scratch.js"
@@ -50,4 +50,16 @@ it("warns of an old server, and refuses to start one for no command", async () =
   expect(old).toMatchObject({ code: 0, stderr: expect.stringContaining("an old server may hold the port") })
   expect(alone).toMatchObject({ code: 2, stderr: expect.stringContaining("--start: needs a command after --") })
   expect(existsSync(join(cwd, "ran"))).toBe(false)
+})
+
+it("kills a command that ignores SIGTERM when a second signal ends us at once", async () => {
+  const cwd = scratch()
+  const running = start(["wait", "command:trap 'touch asked' TERM; echo $$ > pid; while :; do sleep 0.01; done"], {
+    cwd
+  })
+  const pid = await pidIn(join(cwd, "pid"))
+  running.child.kill("SIGINT")
+  await vi.waitUntil(() => existsSync(join(cwd, "asked")) || !isRunning(pid), { interval: 5, timeout: 20_000 })
+  expect((await running.kill("SIGINT")).code).toBe(130)
+  await expect.poll(() => isRunning(pid)).toBe(false)
 })

@@ -60,3 +60,12 @@ it("lets the API ask a database or a port, but not a socket", () => {
   const allowed = ["mysql://db", "tcp:db:1", "socket:/run/a.sock"].map((wait) => decodePoll({ wait }, "api")._tag)
   expect(allowed).toEqual(["Right", "Right", "Left"])
 })
+
+it("gives a silent server no longer than a --tcp-timeout", async () => {
+  const server = createServer((socket) => socket.on("error", () => {}).resume())
+  await happens(server.listen(0, "127.0.0.1"), "listening")
+  onTestFinished(() => void server.close())
+  expect((await once({ ready: `redis://127.0.0.1:${server.address().port}`, tcpTimeout: 50 })).error).toContain(
+    "within 50ms"
+  )
+})

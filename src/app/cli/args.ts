@@ -32,12 +32,17 @@ export const flagName = (key: string, flag: Flag): string => `--${kebab(flag.ali
 
 const envName = (name: string): string => `POLLER_${kebab(name).replaceAll("-", "_").toUpperCase()}`
 
+/** These describe one API's answers, so a variable that reached every poll would misjudge the others. */
+const neverFromEnv = new Set(
+  "until failIf successIf progress intervalFrom nextUrl pollUrl resultUrl items id cursor".split(" ")
+)
+
 /** An empty variable counts as unset, as CI systems make them so. */
 const fromEnv = (fields: Fields, env: Env): Source => {
   const found = new Map<string, string>()
   for (const [key, { flag }] of Object.entries(fields)) {
     const name = [flag.alias ?? key, key].map(envName).find((name) => env[name])
-    if (name !== undefined && flag.holds !== "expression") found.set(key, name)
+    if (name !== undefined && !neverFromEnv.has(key)) found.set(key, name)
   }
   return {
     values: Object.fromEntries([...found].map(([key, name]) => [key, env[name]])),

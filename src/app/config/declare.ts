@@ -8,7 +8,7 @@ import * as Value from "./optionValues.js"
 type Time = Schema.Schema<number, string | number>
 
 export const expression = (help: string, takenBy?: Flag["in"]): Declared<typeof Value.Text> =>
-  option(Value.Text, { help, value: "EXPR", holds: "expression", ...(takenBy && { in: takenBy }) })
+  option(Value.Text, { help, value: "EXPR", ...(takenBy && { in: takenBy }) })
 
 export const file = (help: string, more: Partial<Flag> = {}): Declared<typeof Value.Name> =>
   option(Value.Name, { help, value: "FILE", holds: "file", local: true, ...more })

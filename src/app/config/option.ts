@@ -23,8 +23,8 @@ export interface Flag {
   readonly help: string
   /** What the help calls its value. A switch has none. */
   readonly value?: string
-  /** An expression never comes from the environment, a duration may be a bare number for `ready`, and a shell completes a file. */
-  readonly holds?: "expression" | "duration" | "file"
+  /** A duration may be a bare number for `ready`, and a shell completes a file. */
+  readonly holds?: "duration" | "file"
   /** Its only values, which a shell can complete. */
   readonly choices?: ReadonlyArray<string>
   readonly short?: string

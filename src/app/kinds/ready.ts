@@ -69,13 +69,7 @@ const ran = ({ status }: NodeProbe.Output): Found => ({
 
 /** The check, and the limit on one attempt at it. Zero means none. */
 const checkOf = (resource: Resource, request: Request, options: Options, tls: Tls): readonly [Check, limit: number] => {
-  const {
-    reverse,
-    window = readyDefaults.window,
-    tcpTimeout = readyDefaults.tcpTimeout,
-    httpTimeout = 0,
-    commandTimeout = 0
-  } = options
+  const { reverse, window = readyDefaults.window, tcpTimeout, httpTimeout = 0, commandTimeout = 0 } = options
   switch (resource.kind) {
     case "http":
       return [http(resource, request, new Set(options.statusCodes ?? Array.range(200, 299))), httpTimeout]
@@ -86,7 +80,13 @@ const checkOf = (resource: Resource, request: Request, options: Options, tls: Tl
     case "command":
       return [Probe.map(NodeProbe.command(resource.line), ran), commandTimeout]
     default:
-      return [Probe.map(healthOf(resource, tls, tcpTimeout || Infinity), ({ ready, down }) => found(ready, down)), 0]
+      return [
+        Probe.map(
+          healthOf(resource, tls, tcpTimeout === 0 ? Infinity : tcpTimeout, readyDefaults.tcpTimeout),
+          ({ ready, down }) => found(ready, down)
+        ),
+        0
+      ]
   }
 }
 

@@ -29,14 +29,19 @@ const warning = (probe: Probe<Health>, poll: string): Probe<Health> => {
   }
 }
 
-/** A port that stays silent for `tcpTimeout` milliseconds reads as closed. */
-export const healthOf = (listener: Listener, tls: Tls, tcpTimeout: number): Probe<Health> => {
+/** Silence for `timeout` milliseconds reads as not ready. Without one, a port gets `portTimeout`, and an endpoint its own default. */
+export const healthOf = (
+  listener: Listener,
+  tls: Tls,
+  timeout: number | undefined,
+  portTimeout: number
+): Probe<Health> => {
   switch (listener.kind) {
     case "tcp":
-      return asHealth(NodeProbe.tcp(listener.port, { host: listener.host, timeout: tcpTimeout }))
+      return asHealth(NodeProbe.tcp(listener.port, { host: listener.host, timeout: timeout ?? portTimeout }))
     case "socket":
       return asHealth(NodeProbe.socket(listener.path))
     case "endpoint":
-      return warning(Endpoint.probe(listener.endpoint, tls), listener.endpoint.label)
+      return warning(Endpoint.probe(listener.endpoint, { ...tls, timeout }), listener.endpoint.label)
   }
 }

@@ -67,19 +67,22 @@ const timed = <A>(
 const local = (probe: Probe<NodeProbe.Output>): Source =>
   timed(probe, (output, latency, summary) => localAnswer({ ...output, latency, isOutput: true }, summary))
 
-/** A port that is silent for this many milliseconds reads as closed. */
+/** A port that is silent for this many milliseconds reads as closed, unless `--request-timeout` sets the limit. */
 const patience = 10_000
 
 /** The text says why it is ready or not, and the body lists a DNS name's records. */
-const listening = (listener: Listener, { tls }: Setup): Source =>
-  timed(healthOf(listener, tls, patience), ({ ready, text, records }, latency, summary) => {
-    const body = records ? JSON.stringify(records) : text
-    const json = records && Either.right(records)
-    return localAnswer(
-      { status: ready ? 0 : 1, latency, text, bytes: Buffer.from(body), shown: `${body}\n`, ...(json && { json }) },
-      summary
-    )
-  })
+const listening = (listener: Listener, { tls, poll }: Setup): Source =>
+  timed(
+    healthOf(listener, tls, poll.options.requestTimeout && Infinity, patience),
+    ({ ready, text, records }, latency, summary) => {
+      const body = records ? JSON.stringify(records) : text
+      const json = records && Either.right(records)
+      return localAnswer(
+        { status: ready ? 0 : 1, latency, text, bytes: Buffer.from(body), shown: `${body}\n`, ...(json && { json }) },
+        summary
+      )
+    }
+  )
 
 /** A target with its variables filled in. A command is left to its shell, for which a variable is never code. */
 const fillTarget = (setup: Setup, target: string): Either.Either<string, Invalid> => {

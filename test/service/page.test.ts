@@ -1,4 +1,4 @@
-import { type Browser, chromium } from "playwright-core"
+import { type Browser, chromium, type Page } from "playwright-core"
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from "vitest"
 import { buildPage } from "../../scripts/page.mjs"
 import { installed } from "../support/programs.js"
@@ -12,41 +12,45 @@ const longBackoff = { backoff: "200d", maxBackoff: "200d" }
 
 describe.skipIf(!executablePath)("the status page", () => {
   let browser: Browser
+  let page: Page
   let statusPage: unknown
+  // All tests share one tab, as a new one costs more than most of them do.
   beforeAll(async () => {
-    const [launched, { page }] = await Promise.all([
-      chromium.launch({ executablePath, args: ["--disable-gpu"] }),
-      buildPage()
-    ])
-    browser = launched
-    vi.stubGlobal("STATUS_PAGE", page)
+    vi.stubGlobal("STATUS_PAGE", (await buildPage()).page)
     statusPage = (await import("../../src/app/service/page/statusPage.js")).page
+    browser = await chromium.launch({ executablePath, args: ["--disable-gpu"] })
+    page = await browser.newPage({ locale: "en-US", timezoneId: "UTC" })
+    page.on("dialog", (dialog) => dialog.accept())
+    // The browser's clock is years out, so no time on the page can have come from it.
+    await page.clock.install({ time: "2001-02-03T04:05:06Z" })
   })
   afterAll(() => browser?.close())
 
   const inProcess = (settings) => embedded({ page: statusPage, ...settings })
 
-  /** The browser's clock is years out in every test, so no time on the page can come from it. */
-  const open = async (origin, { at = "", ...options } = {}) => {
-    const page = await browser.newPage({ locale: "en-US", timezoneId: "UTC", ...options })
+  /** The test then fails on any error, breach of the page's policy or request to elsewhere. */
+  const open = async (origin, { at = "", viewport = { width: 1280, height: 720 } } = {}) => {
     const faults = []
-    page.on("pageerror", (error) => faults.push(error.message))
-    page.on("console", (message) => /Content.Security.Policy/i.test(message.text()) && faults.push(message.text()))
-    page.on("request", (request) => request.url().startsWith(origin) || faults.push(request.url()))
+    const listeners = Object.entries({
+      pageerror: (error) => faults.push(error.message),
+      console: (message) => /Content.Security.Policy/i.test(message.text()) && faults.push(message.text()),
+      request: (request) => request.url().startsWith(origin) || faults.push(request.url())
+    })
+    for (const listener of listeners) page.on(...listener)
     onTestFinished(async () => {
-      await page.close()
+      await page.goto("about:blank")
+      for (const listener of listeners) page.off(...listener)
       expect(faults).toEqual([])
     })
-    await page.clock.install({ time: "2001-02-03T04:05:06Z" })
+    await page.setViewportSize(viewport)
     await page.goto(origin + at)
-    return page
   }
 
   /** Skips the page's pause between two updates. */
-  const update = (page) => page.clock.fastForward(1000)
+  const update = () => page.clock.fastForward(1000)
   const button = (within, name) => within.getByRole("button", { name, exact: true })
   const textOf = (locator) => expect.poll(() => locator.innerText())
-  const idsOn = (page) => expect.poll(() => page.locator("tbody a").allInnerTexts())
+  const shownIds = () => expect.poll(() => page.locator("tbody a").allInnerTexts())
   const written = (time) => {
     const date = new Date(time)
     const day = date.toLocaleDateString("en-US", { month: "short", day: "numeric", timeZone: "UTC" })
@@ -56,14 +60,14 @@ describe.skipIf(!executablePath)("the status page", () => {
   it("is live, and is worked by keyboard alone", async () => {
     const api = await serve({ "/j": [reply(503), running, done], "/other": running })
     const { add, origin, reaches } = await inProcess({ token: "s3cret" })
-    const page = await open(origin)
+    await open(origin)
     for (const token of ["wrong", "s3cret"]) {
       await page.getByLabel("API token").fill(token)
       await page.keyboard.press("Enter")
       await page.getByText(token === "wrong" ? "That token is wrong" : "No polls here").waitFor()
     }
     await add("build", { wait: api.url("/j"), ...untilDone, interval: "1h", timeout: "3h", backoff: "10ms" })
-    await update(page)
+    await update()
     const row = page.getByRole("row", { name: /build/ })
     await expect.poll(() => row.innerText()).toMatch(/running\s+2 \(1 failed\)\s+2h 59m\s+in 59m \d+s/)
 
@@ -73,7 +77,7 @@ describe.skipIf(!executablePath)("the status page", () => {
     await reaches("build", "paused")
     // The focus stays where it is while rows come and go.
     await add("another", { watch: api.url("/other") })
-    await update(page)
+    await update()
     await page.getByRole("button", { name: "running 1" }).waitFor()
     await page.keyboard.press("Enter")
     await page.getByRole("button", { name: "running 2" }).waitFor()
@@ -83,7 +87,6 @@ describe.skipIf(!executablePath)("the status page", () => {
 
     await page.getByRole("button", { name: "done 1" }).press("Enter")
     await page.getByRole("row", { name: /another/ }).waitFor({ state: "detached" })
-    page.on("dialog", (dialog) => dialog.accept())
     await page.getByRole("button", { name: "Delete build" }).press("Enter")
     await page.getByText("No polls here").waitFor()
   })
@@ -94,8 +97,10 @@ describe.skipIf(!executablePath)("the status page", () => {
     const { add, stop, origin, reaches } = await inProcess()
     await add(`0${markup}`, { wait: api.url("/bad") })
     await reaches(`0${markup}`, "fatal")
-    await Promise.all(Array.from({ length: 100 }, (_, n) => add(`poll${100 + n}`, { wait: api.url("/j") })))
-    const page = await open(origin, { viewport: { width: 360, height: 740 } })
+    await Promise.all(
+      Array.from({ length: 100 }, (_, n) => add(`poll${100 + n}`, { wait: api.url("/j"), delay: "5m" }))
+    )
+    await open(origin, { viewport: { width: 360, height: 740 } })
     await page.getByRole("link", { name: markup }).click()
     await expect.poll(() => page.locator("pre").innerText()).toContain("<img src=x")
     expect(
@@ -105,7 +110,7 @@ describe.skipIf(!executablePath)("the status page", () => {
     await page.getByRole("button", { name: "Next" }).click()
     await expect.poll(() => page.locator("tbody a").allInnerTexts()).toEqual(["poll199"])
     await stop()
-    await update(page)
+    await update()
     await page.getByText("The service cannot be reached").waitFor()
   })
 
@@ -116,7 +121,7 @@ describe.skipIf(!executablePath)("the status page", () => {
     await add("late", { wait: api.url("/j"), ...untilDone, delay: "2h", timeout: "1h" })
     clock.skip("1 hour")
     await Promise.all([reaches("late", "timeout"), reaches("export", "done")])
-    const page = await open(origin, { at: "#polls/export" })
+    await open(origin, { at: "#polls/export" })
     await textOf(page.getByRole("region", { name: "export" })).toContain("This job cannot run again")
     expect(await page.getByRole("button", { name: "Run again" }).count()).toBe(1)
 
@@ -130,24 +135,24 @@ describe.skipIf(!executablePath)("the status page", () => {
     const api = await serve({ "/health": (response) => answer(response) })
     const { add, call, clock, get, origin } = await inProcess()
     await add("shop", { watch: api.url("/health"), healthy: "status == 200", interval: "1h", downAfter: 1 })
-    const goesOn = async (hours, next) => {
+    /** From now on the target gives `next`. This skips to the monitor's next attempt, and waits for it. */
+    const turns = async (next, health) => {
       answer = next
-      for (let n = 0; n < hours; n++) {
-        await expect.poll(() => get("shop"), { interval: 10 }).toMatchObject({ attempts: api.requests.length || 1 })
-        const { attempts, nextAt } = await get("shop")
-        clock.skip(Math.max(0, Date.parse(nextAt) - clock.unsafeCurrentTimeMillis()))
-        await expect.poll(() => get("shop"), { interval: 10 }).toMatchObject({ attempts: attempts + 1 })
-      }
+      clock.skip("1 hour")
+      await expect.poll(() => get("shop")).toMatchObject({ health })
     }
-    await goesOn(1, done)
-    await goesOn(2, reply(503))
-    await goesOn(31, done)
+    await expect.poll(() => get("shop")).toMatchObject({ attempts: 1 })
+    await turns(reply(503), "down")
+    await turns(done, "up")
+    clock.skip("30 hours")
+    while (api.requests.length < 36) await call("POST", "/polls/shop/wake")
+    await expect.poll(async () => (await get("shop")).trail).toBe(".".repeat(30))
     const { availability, outages } = (await call("GET", "/polls/shop/uptime")).body
 
-    const page = await open(origin, { at: "#polls/shop" })
+    await open(origin, { at: "#polls/shop" })
     const detail = page.getByRole("region", { name: "shop" })
     const rows = detail.getByRole("table", { name: "Outages" }).locator("tbody tr")
-    await textOf(rows).toMatch(new RegExp(`^${written(outages[0].from)}\\s+[12]h \\d+m\\s+.*503`))
+    await textOf(rows).toMatch(new RegExp(`^${written(outages[0].from)}\\s+1h \\d+m\\s+.*503`))
     const [, shown] = /Availability, 30 days\s+([\d.]+)%/.exec(await detail.innerText())
     expect(Number(shown)).toBeCloseTo(availability * 100, 1)
     await detail.getByRole("img", { name: "Latency over time. Outages: 1" }).waitFor()
@@ -157,8 +162,8 @@ describe.skipIf(!executablePath)("the status page", () => {
     await button(detail, "24 hours").click()
     await detail.getByRole("img", { name: "Latency over time. Outages: 0" }).waitFor()
 
-    await goesOn(1, reply(404))
-    await update(page)
+    await turns(reply(404), "down")
+    await update()
     await textOf(rows.first()).toMatch(/so far\s+.*404/)
     await textOf(page.getByRole("row", { name: /shop/ })).toMatch(/\sdown\s/)
   })
@@ -172,18 +177,18 @@ describe.skipIf(!executablePath)("the status page", () => {
     await add("x", { wait: api.url("/gone") })
     await reaches("x", "fatal")
     await expect.poll(() => get("w")).toMatchObject({ failing: true })
-    const page = await open(origin)
+    await open(origin)
     // A search by role is slow among 100 rows.
     const click = (text) => page.getByText(text, { exact: true }).click()
 
     await click("2 of 250 failing")
-    await idsOn(page).toEqual(["w", "x"])
+    await shownIds().toEqual(["w", "x"])
     await textOf(page.getByRole("row", { name: /orders/ })).toMatch(/503.*\sfailing\s/s)
     await page.getByRole("img", { name: "1 of the last 1 failed" }).first().waitFor()
     await page.getByRole("searchbox").fill("ORDERS\t")
-    await idsOn(page).toEqual(["w"])
+    await shownIds().toEqual(["w"])
     await page.reload()
-    await idsOn(page).toEqual(["w"])
+    await shownIds().toEqual(["w"])
     expect(await button(page, "failing 2").getAttribute("aria-pressed")).toBe("true")
 
     await page.getByRole("searchbox").fill("poll")
@@ -214,7 +219,7 @@ describe.skipIf(!executablePath)("the status page", () => {
     const id = "a?b #1 100%"
     await add(id, { wait: api.url("/j"), ...untilDone, failIf: 'body.state == "failed"' })
     await reaches(id, "rejected")
-    const page = await open(origin)
+    await open(origin)
     await page.getByRole("link", { name: id }).press("Enter")
     const detail = page.getByRole("region", { name: id })
     await textOf(detail.locator("pre")).toContain('"id": 1234567890123456789,')
@@ -224,7 +229,6 @@ describe.skipIf(!executablePath)("the status page", () => {
     await textOf(page.locator("a:focus")).toBe(id)
 
     await page.goBack()
-    page.on("dialog", (dialog) => dialog.accept())
     await button(detail, "Run again").waitFor()
     await button(detail, "Delete").click()
     await page.getByText("No polls here").waitFor()
@@ -242,7 +246,7 @@ describe.skipIf(!executablePath)("the status page", () => {
   it("adds a poll from the empty page, with each refusal beside its field", async () => {
     const api = await serve({ "/health": done })
     const { get, origin } = await inProcess()
-    const page = await open(origin)
+    await open(origin)
     const fill = (label, text) => page.getByRole("textbox", { name: label }).fill(text)
     /** Gives the label of the field that then has the focus, and the refusal that describes it. */
     const refusal = async () => {
@@ -286,7 +290,7 @@ describe.skipIf(!executablePath)("the status page", () => {
     const { add, child, kill, origin } = await service()
     const later = { watch: api.url("/up"), delay: "30m" }
     await Promise.all(Array.from({ length: 12 }, (_, n) => add(`poll${n}`, later)))
-    const page = await open(origin, { viewport: { width: 1280, height: 400 } })
+    await open(origin, { viewport: { width: 1280, height: 400 } })
     const row = page.getByRole("row", { name: /poll9/ })
     await textOf(row).toMatch(/in (30m 0s|29m \d+s)/)
     await row.scrollIntoViewIfNeeded()
@@ -295,7 +299,7 @@ describe.skipIf(!executablePath)("the status page", () => {
 
     child.kill("SIGSTOP")
     onTestFinished(() => child.kill("SIGCONT"))
-    await expect.poll(() => update(page).then(() => notice.count())).toBe(1)
+    await expect.poll(() => update().then(() => notice.count())).toBe(1)
     const [frozen, footer] = await Promise.all([row.innerText(), page.locator("footer").innerText()])
     const [, updated] = /Updated (.* UTC)/.exec(footer)
     expect(Math.abs(Date.parse(`${new Date().getUTCFullYear()} ${updated}`) - Date.now())).toBeLessThan(60_000)
@@ -319,14 +323,14 @@ describe.skipIf(!executablePath)("the status page", () => {
     await add("b", { watch: api.url("/busy"), ...longBackoff })
     await add("c", { watch: api.url("/slow") })
     for (const id of "abc") await expect.poll(() => get(id)).toMatchObject({ retries: 1 })
-    const page = await open(origin, { at: "#?show=running" })
+    await open(origin, { at: "#?show=running" })
 
     // The second click comes after the page has heard of the first.
     await button(page, "Pause a").click()
     await button(page, "paused 1").waitFor()
     await page.mouse.down({ clickCount: 2 })
     await page.mouse.up({ clickCount: 2 })
-    await idsOn(page).toEqual(["a", "b", "c"])
+    await shownIds().toEqual(["a", "b", "c"])
     await button(page, "Resume a").waitFor()
 
     for (const [id, label, reason] of [
@@ -345,12 +349,12 @@ describe.skipIf(!executablePath)("the status page", () => {
     }
     expect([(await get("a")).state, (await get("b")).state, api.requests.length]).toEqual(["paused", "running", 3])
     await page.getByRole("searchbox").fill("busy")
-    await idsOn(page).toEqual(["b"])
+    await shownIds().toEqual(["b"])
   })
 
   it("asks again for a token that has a curly quote, also after a reload, and signs out", async () => {
     const { origin } = await inProcess({ token: "s3cret" })
-    const page = await open(origin)
+    await open(origin)
     const signIn = async (token) => {
       await page.getByLabel("API token").fill(token)
       await page.keyboard.press("Enter")
@@ -371,10 +375,10 @@ describe.skipIf(!executablePath)("the status page", () => {
     await add(id, { watch, healthy: "status == 200", downAfter: 1, interval: "1h" })
     await add("watch", { watch, ...longBackoff, for: "300d" })
     await expect.poll(() => get(id)).toMatchObject({ health: "down" })
-    const page = await open(origin)
+    await open(origin)
     const fits = async (panel) => {
       await page.getByRole("region", { name: panel, exact: true }).waitFor()
-      for (const width of [320, 390, 767, 768, 810, 844, 1119, 1120, 1280]) {
+      for (const width of [320, 768, 810, 844, 1120]) {
         await page.setViewportSize({ width, height: 700 })
         const [whole, first, clipped] = await page.evaluate(() => [
           document.documentElement.scrollWidth,

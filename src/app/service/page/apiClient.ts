@@ -25,16 +25,13 @@ export const token = {
   forget: (): void => sessionStorage.removeItem("token")
 }
 
+const keepDigits = (_: string, value: unknown, context?: { readonly source?: string }): unknown => {
+  const isRounded = typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER
+  return isRounded && "rawJSON" in JSON && typeof JSON.rawJSON === "function" ? JSON.rawJSON(context?.source) : value
+}
+
 /** As `JSON.parse`, but `JSON.stringify` gives back every digit of an integer that a number cannot hold. */
-export const parseExactly = (text: string) =>
-  JSON.parse(text, (_, value: unknown, context?: { readonly source?: string }) =>
-    typeof value === "number" &&
-    Math.abs(value) > Number.MAX_SAFE_INTEGER &&
-    "rawJSON" in JSON &&
-    typeof JSON.rawJSON === "function"
-      ? JSON.rawJSON(context?.source)
-      : value
-  )
+export const parseExactly = <A>(text: string): A => JSON.parse(text, /\d{16}/.test(text) ? keepDigits : undefined)
 
 const headersWith = (secret: string | null): Headers => {
   try {
@@ -59,14 +56,12 @@ export const call = async <A>(method: string, path: string, json?: object): Prom
   const { ok, status, headers } = response
   const text = await response.text().catch(lost)
   if (status === 401) throw new Refusal(secret ? "That token is wrong." : "", 401)
-  const answer = headers.get("content-type")?.includes("json") ? parseExactly(text) : undefined
-  if (ok && (answer !== undefined || method !== "GET")) return answer
-  // An answer that is not the API's comes from something in between, such as a proxy.
-  throw new Refusal(
-    String(answer?.error ?? `The answer is not the service's: its status is ${status}.`),
-    status,
-    answer?.field
-  )
+  const isJson = headers.get("content-type")?.includes("json")
+  // An action's answer may have no body.
+  if (ok && (isJson || method !== "GET")) return parseExactly<A>(isJson ? text : "null")
+  const { error, field } = isJson ? parseExactly<Partial<Schemas.Problem>>(text) : {}
+  // An answer with no `error` comes from something in between, such as a proxy.
+  throw new Refusal(error ?? `The answer is not the service's: its status is ${status}.`, status, field)
 }
 
 export const pathOf = (id: string): string => {

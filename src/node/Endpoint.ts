@@ -5,10 +5,11 @@ import type * as Duration from "#effect/Duration"
 import * as Effect from "#effect/Effect"
 import * as Either from "#effect/Either"
 import { Fatal, isFatal, Retryable } from "../internal/errors.js"
-import { type PipeableProbe, probeOf } from "../internal/probing.js"
+import { type PipeableProbe, probeOf, type Reading } from "../internal/probing.js"
 import { describe } from "../internal/text.js"
 import { toMillis } from "../internal/time.js"
 import { type Endpoint, hasScheme, readEndpoint } from "./protocols/endpointUrl.js"
+import type { Examine } from "./protocols/examiner.js"
 import type { Health } from "./protocols/readiness.js"
 import type * as Transport from "./Transport.js"
 
@@ -16,7 +17,7 @@ export type { Endpoint, Health }
 
 /** The TLS options apply to `rediss:`, `grpcs:` and a PostgreSQL URL whose `sslmode` asks for TLS. */
 export interface Options extends Pick<Transport.Options, "ca" | "cert" | "key" | "insecure"> {
-  /** A server that has not answered in this time reads as not ready. Default: 10 seconds. */
+  /** A server that has not answered in this time reads as not ready. Default: 3 seconds in the first attempt, then 10. */
   readonly timeout?: Duration.DurationInput | undefined
 }
 
@@ -42,17 +43,22 @@ export const probe = (target: Endpoint | string, options: Options = {}): Pipeabl
     return probeOf<Health, never, never>(() => Effect.fail(new Fatal<never>({ message: `the URL ${endpoint}` })))
   const { ca, cert, key, insecure = false } = options
   const timeout = toMillis("timeout", options.timeout ?? "10 seconds")
-  let examine: ((signal: AbortSignal) => Promise<Health>) | undefined
-  const check = Effect.tryPromise({
-    try: async (signal) => {
-      const { examiner } = await import("./protocols/examiner.js")
-      examine ??= examiner(endpoint, { ca, cert, key: key && Redacted.value(key), insecure, timeout })
-      return examine(signal)
-    },
-    catch: (error): Fatal | Retryable =>
-      isFatal(error) ? new Fatal({ message: error.message }) : new Retryable({ message: describe(error) })
-  })
+  // A proxy may accept a connection before its server is up, and never answer on it. So the first is given up early.
+  const firstTimeout = options.timeout === undefined ? 3000 : timeout
   const always = endpoint.protocol === "dns" && { records: [] }
-  const read = Effect.map(check, (health) => ({ value: { ...always, ...health }, summary: () => health.text }))
-  return probeOf<Health, never, never>((attempt) => attempt.request(read, endpoint.origin))
+  let examine: Examine | undefined
+  const read = (millis: number): Effect.Effect<Reading<Health>, Fatal | Retryable> =>
+    Effect.tryPromise({
+      try: async (signal) => {
+        const { examiner } = await import("./protocols/examiner.js")
+        examine ??= examiner(endpoint, { ca, cert, key: key && Redacted.value(key), insecure })
+        const health = await examine(millis, signal)
+        return { value: { ...always, ...health }, summary: () => health.text }
+      },
+      catch: (error) =>
+        isFatal(error) ? new Fatal({ message: error.message }) : new Retryable({ message: describe(error) })
+    })
+  return probeOf<Health, never, never>((attempt) =>
+    attempt.request(read(attempt.number === 1 ? firstTimeout : timeout), endpoint.origin)
+  )
 }

@@ -7,7 +7,7 @@ import { Effect, Either, Fiber, Redacted } from "effect"
 import { Poller } from "effect-poller"
 import { buildSync } from "esbuild"
 import fc from "fast-check"
-import { describe, expect, it, vi } from "vitest"
+import { describe, expect, it, onTestFinished, vi } from "vitest"
 import * as Endpoint from "../../src/node/Endpoint.js"
 import { freePort } from "../support/daemon.js"
 import { scratch } from "../support/scratch.js"
@@ -28,6 +28,7 @@ describe("parse", () => {
       "postgres://h:5432",
       { user: "me@corp", database: "a b" }
     ],
+    ["postgres://h?user=me@corp&password=@s3cret", "postgres://h", "postgres://h:5432", { user: "me@corp" }],
     ["mariadb://root:s3cret@bücher.test", "mariadb://b%C3%BCcher.test", "mysql://xn--bcher-kva.test:3306", {}],
     ["rediss://:s3cret@my_cache/0", "rediss://my_cache/0", "redis://my_cache:6379", { tls: "verify-full" }],
     ["grpc://h:50051/shop.Cart", "grpc://h:50051/shop.Cart", "grpc://h:50051", { service: "shop.Cart" }],
@@ -123,6 +124,22 @@ describe.each(["postgres", "mysql", "redis", "grpc"])("%s", (scheme) => {
     await Effect.runPromise(Fiber.interrupt(fiber))
     await expect.poll(() => sockets[0].destroyed).toBe(true)
   })
+})
+
+it("gives a silent first connection up sooner than a later one", async () => {
+  const sockets = []
+  const probe = Endpoint.probe(`redis://${await listening((socket) => sockets.push(socket.resume()))}`)
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] })
+  onTestFinished(() => void vi.useRealTimers())
+  for (const [number, limit] of [
+    [1, "3s"],
+    [2, "10s"]
+  ]) {
+    const reading = Effect.runPromise(probe.run({ number, request: (effect) => effect }))
+    while (sockets.length < number) await new Promise(setImmediate)
+    vi.runAllTimers()
+    expect((await reading).value.text).toContain(`within ${limit}`)
+  }
 })
 
 it("takes any name under localhost for loopback", async () => {

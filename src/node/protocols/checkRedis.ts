@@ -19,9 +19,9 @@ const ask = async (wire: Wire, ...words: ReadonlyArray<string>): Promise<string>
 
 const refusal = (reply: string, password: string | undefined): Health => {
   if (!reply.startsWith("-")) return notSpeaking("Redis")
+  const masked = password ? reply.slice(1).replaceAll(password, "***") : reply.slice(1)
   // A server that has no AUTH command quotes the start of its arguments. A full stop would be doubled in messages.
-  const reason = reply.slice(1).replace(/, with args beginning with.*|\.$/s, "")
-  return (notServing.test(reply) ? down : unsure)(password ? reason.replaceAll(password, "***") : reason)
+  return (notServing.test(reply) ? down : unsure)(masked.replace(/, with args beginning with.*|\.$/s, ""))
 }
 
 export const check = async (question: Questions["redis"], wire: Wire): Promise<Health> => {

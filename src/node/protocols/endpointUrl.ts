@@ -137,11 +137,14 @@ export const hasScheme = (text: string): boolean => readerOf(text) !== undefined
 
 export const authorityOf = ({ host, port }: Server): string => `${host.includes(":") ? `[${host}]` : host}:${port}`
 
+/** Their values may hold a bare @, as in `?user=me@corp`. */
+const loginOptions = /[?&](user|password)=[^&]*/g
+
 const endpointOf = (text: string): Endpoint => {
   const read = readerOf(text) ?? refuse(`must start with one of ${Object.keys(schemes).join(" ")}`)
   const url = URL.canParse(text) ? new URL(text) : undefined
   // A bare / ? or # in a password ends the host early, and leaves the rest of the password where it would be shown.
-  if (url === undefined || (url.pathname + url.search + url.hash).includes("@")) {
+  if (url === undefined || (url.pathname + url.search.replace(loginOptions, "") + url.hash).includes("@")) {
     return refuse(
       "is not a valid URL; it needs one host and port, and any / ? # or @ in a password or option percent-encoded"
     )

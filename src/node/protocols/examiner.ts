@@ -11,8 +11,10 @@ import { BadReply, type Trust, Wire } from "./Wire.js"
 
 export interface Settings extends Pems {
   readonly insecure: boolean
-  readonly timeout: number
 }
+
+/** Makes one check, which gets `timeout` milliseconds. */
+export type Examine = (timeout: number, interrupted: AbortSignal) => Promise<Health>
 
 /** Each protocol's code is loaded when it is first asked for. */
 const check = async (endpoint: Endpoint, wire: Wire): Promise<Health> => {
@@ -63,10 +65,9 @@ const trustOf = ({ ca, cert, key, insecure }: Settings): Trust => {
   }
 }
 
-export const examiner = (endpoint: Endpoint, settings: Settings): ((signal: AbortSignal) => Promise<Health>) => {
+export const examiner = (endpoint: Endpoint, settings: Settings): Examine => {
   const trust = trustOf(settings)
-  const within = `within ${formatMillis(settings.timeout)}`
-  return (interrupted) =>
+  return (timeout, interrupted) =>
     new Promise((resolve, reject) => {
       interrupted.throwIfAborted()
       const ended = new AbortController()
@@ -76,11 +77,12 @@ export const examiner = (endpoint: Endpoint, settings: Settings): ((signal: Abor
         ended.abort()
       }
       const giveUp = (): void => {
+        const within = `within ${formatMillis(timeout)}`
         resolve(wire.connecting ? down(`no connection ${within}`) : unsure(`no answer ${within}`))
         end()
       }
       // If this process was stalled, the answer may be there and only the news of it late.
-      const timer = setTimeout(() => setImmediate(giveUp), Math.min(settings.timeout, longestTimer))
+      const timer = setTimeout(() => setImmediate(giveUp), Math.min(timeout, longestTimer))
       interrupted.addEventListener("abort", end)
       check(endpoint, wire).catch(judgeFault).finally(end).then(resolve, reject)
     })

@@ -86,6 +86,10 @@ it("masks a password that the server repeats", async () => {
   )
 })
 
+it("masks a password that ends the server's sentence with its own full stop", async () => {
+  expect(await ask(`redis://:s3cret.@${await dripping("-ERR bad: s3cret.\r\n")}`)).toEqual(unsure(/^ERR bad: \*\*\*$/))
+})
+
 it("stops reading a line that does not end", async () => {
   const address = await listening((socket) => socket.resume().write("-".repeat(200_000)))
   expect(await ask(`redis://${address}`)).toEqual(unsure("longer than 65536 bytes"))

@@ -81,6 +81,12 @@ it("lets flags beat the environment, that the poll, that the profile, and that t
   expect(feed).toEqual({ ...expected.feed, interval: 1000, backoff: 3000, delay: 2000, changes: true })
 })
 
+it("gives a monitor and a plain watch only the defaults that each can use", async () => {
+  const polls = { monitor: { watch: "http://h", healthy: "true" }, plain: { watch: "http://h" } }
+  const { monitor, plain } = await load(JSON.stringify({ defaults: { downAfter: 2, failIf: "false" }, polls }))
+  expect([monitor, plain]).toEqual([{ healthy: "true", downAfter: 2 }, { failIf: "false" }])
+})
+
 describe("a mistake has its line, its path and the nearest key", () => {
   it.each([
     ["    wait:", "    wiat:", "polls.yaml:10: polls.build.wiat: unknown key; did you mean wait?"],

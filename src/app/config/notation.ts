@@ -13,6 +13,8 @@ export interface Notation<Options, Key = keyof Options> {
   readonly description: string
   /** Options that the environment and a file's defaults do not give to this kind. */
   readonly notInherited?: ReadonlyArray<string>
+  /** Options that a poll with these has no use for. They are dropped, unless the poll itself gives them. */
+  readonly unused?: (options: Options) => ReadonlyArray<keyof Options>
   /** A duration with no unit is milliseconds, and not a mistake. */
   readonly bareMillis?: boolean
   /** Options that are each valid, but do not go together. */

@@ -121,6 +121,11 @@ export const makePoll = (
       options = { ...options, ...given, ...headers }
       Object.assign(json, values, headers)
     }
+    for (const key of notations[kind].unused?.(options) ?? []) {
+      if (!origins.has(key) || origins.get(key) === own) continue
+      options = Struct.omit(options, key)
+      delete json[key]
+    }
     const poll: Poll = { kind, targets, options, json, where: (key) => (origins.get(key) ?? own).where(key) }
     const clash = notations[kind].conflict?.(options, targets) ?? conflict(options, targets)
     return clash === undefined ? poll : yield* Either.left(invalid(poll.where(clash[0]), clash[1]))

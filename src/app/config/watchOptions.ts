@@ -70,9 +70,14 @@ const conflict = (options: Given, targets: ReadonlyArray<string>): Conflict<Key>
   return undefined
 }
 
+/** A monitor takes no default that is meant for other watches, and they take none that is meant for it. */
+const unused = ({ healthy }: Given): ReadonlyArray<Key> =>
+  healthy === undefined ? ["downAfter", "upAfter"] : [...notForMonitors.flatMap(([keys]) => keys), "id", "nextPage"]
+
 export const watchNotation: Notation<Given> = {
   description: "Poll this for a duration.",
   // A timeout that is meant for waits must not end a watch.
   notInherited: ["timeout"],
+  unused,
   conflict
 }

@@ -56,6 +56,14 @@ it.each([
   expect((await poller([feed, "true"], { cwd })).lines("item")).toMatchObject([{ item: 1 }])
 })
 
+it("runs one handler at a time for all of its targets", async () => {
+  const api = await serve({ "/": reply(200, [1, 2]) })
+  const exec = "mkdir lock && sleep 0.05 && rmdir lock"
+  const flags = ["--items", "body", "--until", "true", "--exec", exec, "--max-retries", 0]
+  const run = await poller(["watch", api.url(), api.url(), flags], { cwd: scratch() })
+  expect([run.code, run.lines("item").length]).toEqual([0, 4])
+})
+
 const numbers = Array.from({ length: 40 }, (_, at) => at + 1)
 const byCursor = ["?at={cursor}", "--cursor", "body.next"]
 const byWalk = ["", "--id", "item", "--next-page", "links.next"]

@@ -1,4 +1,10 @@
+import { join } from "node:path"
+import { Effect } from "effect"
 import { describe, expect, it } from "vitest"
+import { decodePoll } from "../../src/app/config/pollSpec.js"
+import { prepare } from "../../src/app/kinds/kindTable.js"
+import { makeHost } from "../../src/app/task/host.js"
+import { scratch } from "../support/scratch.js"
 import { play, refusal, url } from "./support.js"
 
 /** The requests of a watch whose server gives these cursors in turn. */
@@ -144,4 +150,17 @@ it.each([
 
 it("refuses exec from the API", async () => {
   expect(await refusal({ watch: url, exec: "true" }, { from: "api" })).toContain("cannot run commands")
+})
+
+it("does not drop a refused reading as unchanged when its watch is run again", async () => {
+  const mended = join(scratch(), "mended")
+  const exec = `test -f ${mended} || ! touch ${mended}`
+  const poll = { watch: "command:echo same", changes: true, until: "true", exec, maxRetries: 0 }
+  const types = []
+  await Effect.gen(function* () {
+    const [task] = yield* prepare(yield* decodePoll(poll, "local"), yield* makeHost({ env: {} }))
+    const run = Effect.provide(task.run({ onLine: ({ type }) => Effect.sync(() => types.push(type)) }), task.network)
+    yield* Effect.zipRight(run, run)
+  }).pipe(Effect.scoped, Effect.runPromise)
+  expect(types).toEqual(["failure", "result", "reading", "result"])
 })

@@ -26,21 +26,16 @@ interface Entry {
   readonly id: string
   readonly line: Line
   readonly data: unknown
+  /** The answer, if the line is a reading. */
+  readonly answer?: Observation
 }
 
-/** A page's items, or else the reading itself, unless `--changes` drops it. */
-const entriesOf = ({ items, changes }: Options): ((about: About, page: Page) => ReadonlyArray<Entry>) => {
-  if (items !== undefined) {
-    return (about, page) =>
-      page.items.map(({ id, item }) => ({ id, line: { type: "item", ...about, item }, data: item }))
-  }
-  let last: Observation | undefined
-  return (about, { answer, attempt }) => {
-    if (last && same(last, answer)) return []
-    if (changes) last = answer
-    const line = readingLine(about, attempt, answer)
-    return [{ id: "", line, data: line.body }]
-  }
+const itemEntries = (about: About, { items }: Page): ReadonlyArray<Entry> =>
+  items.map(({ id, item }) => ({ id, line: { type: "item", ...about, item }, data: item }))
+
+const readingEntry = (about: About, { answer, attempt }: Page): Entry => {
+  const line = readingLine(about, attempt, answer)
+  return { id: "", line, data: line.body, answer }
 }
 
 const verdicts = { pending: "continue", done: "done", failed: "rejected" } as const
@@ -61,41 +56,54 @@ const failureReporter = (): ((outlet: Outlet, event: Event<Judgement>) => Effect
   }
 }
 
-/** The data reaches the command only on stdin, so nothing in it is ever shell code. */
-const execute = (command: string, data: unknown): Effect.Effect<void, Retryable | Fatal> =>
-  Effect.flatMap(shell.feed(command, `${format(data)}\n`), (status) =>
-    status === 0 ? Effect.void : Effect.fail(new Retryable({ message: `--exec exited with ${status}` }))
-  )
+/** Has one item or body handled, and fails if it is refused. */
+type Execute = (data: unknown) => Effect.Effect<void, Retryable | Fatal>
+
+/** Runs `--exec` one at a time, for all of a poll's targets. The data goes only to stdin, so it is never shell code. */
+const executor = (command: string): Execute => {
+  const alone = Effect.unsafeMakeSemaphore(1).withPermits(1)
+  return (data) =>
+    Effect.flatMap(alone(shell.feed(command, `${format(data)}\n`)), (status) =>
+      status === 0 ? Effect.void : Effect.fail(new Retryable({ message: `--exec exited with ${status}` }))
+    )
+}
 
 /** What it remembers outlasts one run, as the service may stop a watch between two attempts and run it again. */
-const printerOf = (pages: Pages, options: Options, start: string): Runner["run"] => {
-  const entries = entriesOf(options)
+const printerOf = (pages: Pages, options: Options, start: string, execute: Execute | undefined): Runner["run"] => {
   const report = failureReporter()
+  /** For `--changes`. A reading counts only once it is printed, as `--exec` may refuse it. */
+  let printed: Observation | undefined
   return (timing, outlet) => {
-    const { exec } = options
-    const { about, print } = outlet
+    const entries = (page: Page): ReadonlyArray<Entry> => {
+      if (options.items !== undefined) return itemEntries(outlet.about, page)
+      return printed && same(printed, page.answer) ? [] : [readingEntry(outlet.about, page)]
+    }
+    const print = ({ line, answer }: Entry): Effect.Effect<void> =>
+      Effect.map(outlet.print(line), () => {
+        if (options.changes) printed = answer
+      })
     const onEvent = (event: Event<Judgement>): Effect.Effect<void> =>
       Effect.flatMap(timing.onEvent?.(event) ?? Effect.void, () => report(outlet, event))
     const feed = {
       ...timing,
       onEvent,
       verdict,
-      items: (page: Page) => entries(about, page),
+      items: entries,
       id: options.id === undefined ? undefined : (entry: Entry) => entry.id,
       more: (page: Page) => page.more,
       start: options.cursor === undefined ? undefined : start,
       newestFirst: options.nextPage !== undefined
     }
-    if (exec !== undefined) {
+    if (execute) {
       const running = Effect.unsafeMakeSemaphore(1).withPermits(1)
-      const handle = ({ line, data }: Entry) => Effect.zipRight(running(execute(exec, data)), print(line))
+      const handle = (entry: Entry): ReturnType<Execute> => Effect.zipRight(running(execute(entry.data)), print(entry))
       // The deadline does not wait for a command to be stopped, but the process must.
       return Effect.ensuring(Feed.run(pages, { ...feed, handle }), running(Effect.void))
     }
-    if (options.items !== undefined) return Stream.runForEach(Feed.watch(pages, feed), ({ line }) => print(line))
+    if (options.items !== undefined) return Stream.runForEach(Feed.watch(pages, feed), print)
     return Stream.runForEach(Poller.watch(pages, feed), (seen) => {
-      const [entry] = seen._tag === "Reading" ? feed.items(seen.value) : []
-      return entry ? print(entry.line) : Effect.void
+      const [entry] = seen._tag === "Reading" ? entries(seen.value) : []
+      return entry ? print(entry) : Effect.void
     })
   }
 }
@@ -110,12 +118,18 @@ const checked = (setup: Setup, template: Template): Either.Either<Template, Inva
   return problem ? Either.left(setup.invalid("startCursor", problem)) : Either.right(template)
 }
 
-const runOf = (setup: Setup, rules: Rules, target: string, request: Request): Either.Either<Runner["run"], Invalid> => {
+const runOf = (
+  setup: Setup,
+  rules: Rules,
+  target: string,
+  request: Request,
+  execute: Execute | undefined
+): Either.Either<Runner["run"], Invalid> => {
   const { options } = setup.poll
   return Either.map(checked(setup, templateOf(options, target, request)), (template) =>
     rules.has("healthy")
       ? monitorOf(examined(sourceOf(setup, target, withEveryStatus(request), rules), rules), options)
-      : printerOf(pagesOf(sourceOf(setup, target, request, rules), rules, template), options, template.start)
+      : printerOf(pagesOf(sourceOf(setup, target, request, rules), rules, template), options, template.start, execute)
   )
 }
 
@@ -131,11 +145,12 @@ export const watch: PollKind = {
       : monitorOf(probe, options)(timing, silent),
   runners: (setup, rules) =>
     Effect.gen(function* () {
-      const { items, id, cursor, nextUrl } = setup.poll.options
+      const { items, id, cursor, nextUrl, exec } = setup.poll.options
+      const execute = exec === undefined ? undefined : executor(exec)
       const filled = yield* fillTargets(setup)
       const request = yield* requestOf(setup)
       return yield* Effect.forEach(filled, (target) =>
-        Effect.map(runOf(setup, rules, target, request), (run) => ({
+        Effect.map(runOf(setup, rules, target, request, execute), (run) => ({
           identity: [withoutRawCursor(target), request.method, request.body, items, id, cursor, nextUrl],
           run
         }))

@@ -40,13 +40,23 @@ describe("a monitor", () => {
     expect(result.outcome).toBe("done")
   })
 
-  it.each([401, 404, 429, 500, 501])("reads a %i", async (status) => {
-    const { of } = await play({ ...monitor, healthy: `status == ${status}` }, [status])
+  it.each([302, 305, 401, 403, 404, 429, 500, 501])("reads a %i", async (status) => {
+    const { of } = await play({ ...monitor, healthy: `status == ${status}`, retryStatus: [404] }, [status])
     expect(of("health")).toMatchObject([{ state: "up" }])
   })
 
   it.each([403, 429, 503])("obeys the Retry-After of a %i", async (status) => {
     expect((await play(monitor, [{ status, headers: { "retry-after": "8" } }, up])).attempts).toEqual([0, 8, 9])
+  })
+
+  it.each([403, 429])("waits GitHub's minute after a %i, and keeps its interval after a plain one", async (status) => {
+    const limited = { status, body: { message: "You have exceeded a secondary rate limit" } }
+    expect((await play({ ...monitor, for: "63s" }, [status, limited, up])).attempts).toEqual([0, 1, 61, 62])
+  })
+
+  it("does not blame a closed port for being no JSON", async () => {
+    const { error } = await once({ watch: `tcp:127.0.0.1:${await freePort()}`, healthy: "body.ok" })
+    expect([error.includes("connection refused"), error.includes("JSON")]).toEqual([true, false])
   })
 
   it.each([[{ fixedRate: true }], [{ intervalFrom: "body.wait" }]])(
@@ -112,6 +122,17 @@ describe("notices", () => {
       { "/j": flapping, "/hook": hook }
     )
     expect(notices(played).flat().slice(8)).toEqual(states)
+  })
+
+  it("hold up the end by one wait and one try, if the hook hangs", async () => {
+    const { end } = await play({ ...alerting, for: "2s" }, { "/j": [503], "/hook": ["hang"] })
+    expect(end).toBe(2 + 20 + 5)
+  })
+
+  it("have as `event` only the keys that their line has", async () => {
+    const notifyBody = "event.map(key, key)"
+    const played = await play({ ...alerting, for: "2s", notifyBody }, { "/j": [503, up], "/hook": [204] })
+    expect(notices(played)[1]).toEqual(["type", "target", "state", "at"])
   })
 
   it("go on past one that the hook refuses", async () => {

@@ -1,12 +1,14 @@
 /** A watch with `--healthy`: it prints when its target goes down or comes up, and sends alerts. */
 import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Array from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type { Event } from "../../Event.js"
+import { HttpError } from "../../internal/http/HttpError.js"
 import * as Monitor from "../../Monitor.js"
 import { Exhausted, Fatal, TimedOut } from "../../PollError.js"
 import type * as Poller from "../../Poller.js"
-import type { Probe } from "../../Probe.js"
+import type { Failure, Probe, Reading } from "../../Probe.js"
 import * as Schedule from "../../Schedule.js"
 import type { Options } from "../config/optionTable.js"
 import { type Judgement, type Observation, Unusable } from "../expression/observation.js"
@@ -25,24 +27,35 @@ interface Examined extends Judgement {
 
 type Check = Monitor.Check<Examined>
 
-const errorsAsReadings = meaning(
-  Array.from({ length: 600 }, (_, at) => 400 + at),
+/** A 403 or 429 may be throttling. The HTTP probe fails on it, which sets its floor and holds back the origin. */
+const statuses = meaning(
+  Array.range(400, 999).filter((status) => status !== 403 && status !== 429),
   "reading"
 )
 
-/** Every status is a reading, unless `--retry-status` makes it a fault. */
-export const withEveryStatus = ({ statuses = {}, ...request }: Request): Request => ({
+/** Asks for error statuses as readings, so that their whole body and their `Retry-After` are read. */
+export const withEveryStatus = (request: Request): Request => ({
   ...request,
-  statuses: Object.keys(statuses).length === 0 ? errorsAsReadings : { ...errorsAsReadings, ...statuses }
+  statuses: Object.keys(request.statuses ?? {}).length === 0 ? statuses : { ...request.statuses, ...statuses }
 })
 
+/** A status that the probe still fails on, such as a 429 or a 302 with no `Location`, is a reading too. */
+const statusAsReading = (error: Failure<unknown>): Effect.Effect<Reading<Observation>, Failure<unknown>> => {
+  const answer = error.cause instanceof HttpError && error.cause.reason === "status" && error.cause.answer
+  if (!answer) return Effect.fail(error)
+  return Effect.succeed({ value: answer, retryAfter: error._tag === "Retryable" ? error.retryAfter : undefined })
+}
+
 /** An error status speaks for itself, and an answer that looks fine needs the condition that it failed. */
-const faultOf = (answer: Observation, reason: string): string =>
-  answer.status >= 400 ? `${answer}` : sentences(!answer.ready && `${answer}`, reason)
+const faultOf = (answer: Observation, reason: string): string => {
+  if (answer.ready) return reason
+  // A reason that ends by quoting the answer only says that it could not be parsed.
+  return answer.status >= 400 || reason.endsWith(`(${answer})`) ? `${answer}` : sentences(`${answer}`, reason)
+}
 
 export const examined = (source: Source, rules: Rules): Probe<Examined, unknown, HttpClient> => ({
   run: (attempt) =>
-    Effect.flatMap(source.run(attempt), ({ value: answer, ...hints }) =>
+    Effect.flatMap(Effect.catchAll(source.run(attempt), statusAsReading), ({ value: answer, ...hints }) =>
       Effect.map(
         Effect.flatMap(rules.admit(answer), () => rules.health(answer)),
         (reason) => {

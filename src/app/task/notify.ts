@@ -2,9 +2,12 @@
 import { rootCertificates } from "node:tls"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Mailbox from "effect/Mailbox"
 import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import * as Record from "effect/Record"
 import type { Scope } from "effect/Scope"
 import * as Stream from "effect/Stream"
 import * as HttpProbe from "../../HttpProbe.js"
@@ -54,7 +57,7 @@ export const notifierOf = (
 
     const post = (line: Line, maxRetries: number): Effect.Effect<void, PollError<unknown, unknown>> =>
       Effect.suspend((): ReturnType<typeof post> => {
-        const notice = rules.notice(line)
+        const notice = rules.notice(Record.filter<string, unknown>({ ...line }, Predicate.isNotUndefined))
         if (Either.isLeft(notice)) return Effect.fail(new Fatal({ message: notice.left }))
         if (notice.right === undefined) return Effect.void
         const request = { body: format(notice.right), headers: { "content-type": "application/json" }, secrets }
@@ -67,15 +70,23 @@ export const notifierOf = (
         }).pipe(Effect.provide(network), Effect.tagMetrics("role", "notice"), Effect.asVoid)
       })
 
-    const once: Notify["once"] = (line) =>
+    const tryOnce: Notify["once"] = (line) =>
       Effect.mapError(post(line, 0), (error) => {
         const failure = Option.getOrElse(error.lastFailure, () => new Fatal({ message: error.message }))
         return revise(failure, { message: complaint(failure.message) })
       })
-    const persistently = (line: Line): Effect.Effect<void> =>
-      Effect.catchAll(post(line, 4), ({ message }) => Effect.logWarning(complaint(message)))
 
     return Effect.gen(function* () {
+      // A monitor that ends has waited for a failing hook already, so its result gets no retries.
+      let isFailing = false
+      const once: Notify["once"] = (line) =>
+        Effect.onExit(tryOnce(line), (exit) =>
+          Effect.sync(() => {
+            isFailing = Exit.isFailure(exit)
+          })
+        )
+      const persistently = (line: Line): Effect.Effect<void> =>
+        Effect.catchAll(post(line, isFailing ? 0 : 4), ({ message }) => Effect.logWarning(complaint(message)))
       const news = yield* Mailbox.make<Line>({ capacity: 8, strategy: "sliding" })
       const sender = yield* Effect.forkScoped(Stream.runForEach(Mailbox.toStream(news), persistently))
       const flush = Effect.zipRight(news.end, Fiber.await(sender))

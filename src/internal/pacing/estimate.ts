@@ -13,7 +13,7 @@ export interface Point {
 
 const rounds = 20
 /** To keep its share, a forecast has to foretell about `toll / width` runs: the narrower it is, the likelier is luck. */
-const toll = 0.015
+const toll = 0.01
 /** A cell with a larger chance than this gets several points, so that polls can stand closer than cells do. */
 const mostPerPoint = 0.01
 

@@ -18,7 +18,7 @@ const memories = [2, 10]
 /** Two runs are alike if they are about this close, in log time. */
 const likeness = 0.1
 const folds = 5
-const rounds = 4
+const rounds = 3
 
 const even: Mass = new Float64Array(cells).fill(1)
 

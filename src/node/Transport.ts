@@ -9,6 +9,7 @@ import type * as Undici from "undici"
 import type * as Duration from "#effect/Duration"
 import * as Http from "#effect/http"
 import { scopedContext, Tag } from "#effect/layers"
+import { announce } from "#effect/wire"
 import { SendHop, type TakesHops, toRequest } from "../internal/http/client/send.js"
 import { describe } from "../internal/text.js"
 import { toMillis } from "../internal/time.js"
@@ -93,7 +94,7 @@ export const layer = (options: Options = {}): Layer.Layer<Http.HttpClient | Disp
         (pool) => Effect.sync(() => pool.close())
       )
       const client = Http.makeClientWith<never, never, Http.HttpClientError, never>(
-        Effect.flatMap((request) => send(pool, request)),
+        Effect.flatMap((request) => Effect.flatMap(announce(request), () => send(pool, request))),
         Effect.succeed
       )
       const direct: TakesHops = {

@@ -93,6 +93,19 @@ describe.each(Object.entries(clients).filter(([name]) => !(onEffect4 && name ===
   })
 })
 
+it("judges an error that an HttpApi declares by its status", async () => {
+  const { HttpApiError, HttpApiSchema } = await (onEffect4 ? import("effect4/http-api") : import("@effect/platform"))
+  const status = onEffect4 ? { httpApiStatus: 409 } : HttpApiSchema.annotations({ status: 409 })
+  const { TaggedError, String: Text } = onEffect4 ? await import("effect4/Schema") : Schema
+  class Clash extends TaggedError<Clash>()("Clash", { message: Text }, status) {}
+  const errors = [new HttpApiError.NotFound(), new HttpApiError.ServiceUnavailable(), new Clash({ message: "taken" })]
+  expect(await Promise.all(errors.map((error) => classified(Promise.reject(error))))).toMatchObject([
+    { meaning: "fatal", message: expect.stringMatching(/^404 Not Found/) },
+    { meaning: "retryable" },
+    { meaning: "fatal", message: "409 Conflict: Clash: taken" }
+  ])
+})
+
 it("gives a reading's floor, and leaves every body to be read", async () => {
   const server = await serve({ "*": [reply(200, "a", { "x-poll-interval": "9" }), reply(404, "b")] })
   const responses = [await fetch(server.url()), await fetch(server.url())]

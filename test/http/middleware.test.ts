@@ -34,6 +34,21 @@ describe.each([
     ])
   })
 
+  it("keeps them there even if the client follows redirects by itself", async () => {
+    const other = await serve({ "*": done })
+    const api = await serve({ "/a": to("/b"), "/b": to(other.url("/c")) })
+    const keyed = HttpClient.mapRequest(HttpClientRequest.setHeader("x-key", "s3cret"))
+    const { read } = await wrapped((client) => HttpClient.followRedirects(keyed(client)))
+    const headers = { "x-ours": "t0ken" }
+    await read(HttpProbe.text(api.url("/a"), { headers }))
+    await read(HttpProbe.text(api.url("/a"), { headers, trustOrigins: [other.origin] }))
+    expect([sent(api, "x-key"), sent(other, "x-key"), sent(other, "x-ours")]).toEqual([
+      Array(4).fill("s3cret"),
+      [undefined, "s3cret"],
+      [undefined, "t0ken"]
+    ])
+  })
+
   it("has its credentials masked when they are echoed", async () => {
     const api = await serve({ "*": reply(400, "s3cret and k3y-1 are wrong") })
     const { fail } = await mapping(bearerToken("s3cret"), setUrlParam("key", "k3y-1"))

@@ -11,8 +11,8 @@ import { chain, networkFault, neverConnected } from "./networkFaults.js"
 import { isReading, judgeRefusal } from "./statusTable.js"
 
 /** A property of anything, by its path. */
-const at = (value: unknown, ...path: ReadonlyArray<string>): unknown =>
-  path.reduce((inner, key) => (Predicate.hasProperty(inner, key) ? inner[key] : undefined), value)
+const at = (value: unknown, ...path: ReadonlyArray<PropertyKey>): unknown =>
+  path.reduce<unknown>((inner, key) => (Predicate.hasProperty(inner, key) ? inner[key] : undefined), value)
 
 /** From a `Headers`, or a record of texts or lists. */
 const headersOf = (given: unknown): Record<string, string> => {
@@ -58,9 +58,23 @@ const isResponse = (value: unknown): boolean => {
 
 const inValue = (value: unknown): Found | undefined => (isResponse(value) ? inResponse(value) : undefined)
 
+/** Where Effect 3 and Effect 4 note a schema's status. */
+const statusKeys = [Symbol.for("@effect/platform/HttpApiSchema/AnnotationStatus"), "httpApiStatus"]
+
+/** An error that an `HttpApi` declares has no response, but its class is a schema that knows the status. */
+const inDeclared = (error: unknown): Found | undefined => {
+  const schema = at(error, "constructor", "ast")
+  const status = [schema, at(schema, "to")]
+    .flatMap((node) => statusKeys.map((key) => at(node, "annotations", key)))
+    .find(Boolean)
+  const body = [at(error, "_tag"), at(error, "message")].filter(Boolean).join(": ")
+  return found(status, { headers: {}, body, requests: [] })
+}
+
 const inError = (error: unknown): Found | undefined =>
   inResponse(at(error, "response"), error) ??
   inValue(error) ??
+  inDeclared(error) ??
   // The AWS SDK has made the error's code its name.
   found(at(error, "$metadata", "httpStatusCode"), {
     headers: at(error, "$response", "headers"),

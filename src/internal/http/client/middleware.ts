@@ -3,6 +3,7 @@
 import * as Predicate from "effect/Predicate"
 import * as Effect from "#effect/Effect"
 import * as Http from "#effect/http"
+import { onEachRequest } from "#effect/wire"
 import { marksCredential, type Secrets } from "../secrets.js"
 
 type Request = Http.HttpClientRequest
@@ -41,6 +42,8 @@ export const completeUrl = (
 export interface Standing {
   /** The URL's origin may have the user's credentials. */
   readonly trusted: boolean
+  /** Every origin that may have them. */
+  readonly origins: ReadonlySet<string>
   /** What the client puts in front of a path, if the first URL was one. */
   readonly prefix: string | undefined
   readonly secrets: Secrets
@@ -58,17 +61,39 @@ const mend = (changed: Request, request: Request, url: URL, { prefix, secrets }:
   return Object.assign(Http.setUrl(changed, isDoubled ? url.href : changed.url), { urlParams })
 }
 
+const originOf = ({ url }: Request): string => (URL.canParse(url) ? new URL(url).origin : "")
+
+/**
+ * Middleware that follows redirects by itself copies the headers of `first` to `next`, wherever that goes. `next` is its
+ * own copy and is about to leave, so they are taken off it in place.
+ */
+const confine = (next: Request, first: Request, { origins }: Standing): void => {
+  if (next.url === first.url || originOf(next) === originOf(first) || origins.has(originOf(next))) return
+  const kept = Object.entries(next.headers).filter(
+    ([name, value]) => name.startsWith("content-") || first.headers[name] !== value
+  )
+  Object.assign(next, { headers: Http.get(next.url, { headers: Object.fromEntries(kept) }).headers })
+}
+
 /** Sends a request through the client. What its middleware adds goes to a trusted origin only. */
 export const execute = (client: Http.HttpClient, request: Request, url: URL, standing: Standing): Sent => {
   const { trusted, prefix = "" } = standing
   // Middleware that signs or logs a request sees the path that it expects.
   const path = url.href.slice(prefix.length)
   const isBelow = trusted && url.href.startsWith(prefix) && path.startsWith("/") !== prefix.endsWith("/")
-  const mended = Http.mapRequest(client, (changed) => (trusted ? mend(changed, request, url, standing) : request))
+  let first: Request | undefined
+  const mended = Http.mapRequest(client, (changed) => {
+    first = trusted ? mend(changed, request, url, standing) : request
+    return first
+  })
   const given = isBelow ? Http.setUrl(request, path) : request
   // The annotation keeps TypeScript from narrowing `client` to nothing.
   const hasMiddleware: boolean = preprocesses(client)
-  const sent = hasMiddleware ? mended.execute(given) : client.execute(request)
+  // The hook also turns off the stock clients' spans, which hold the whole URL and most headers.
+  const sent = onEachRequest(
+    hasMiddleware ? mended.execute(given) : client.execute(request),
+    (next) => first && confine(next, first, standing)
+  )
   // `filterStatusOk` makes an error of an answer, which is the status table's to judge.
   return Effect.catchAll(sent, (error) => {
     const response = Http.reasonOf(error) === "StatusCode" ? Http.responseOf(error) : undefined

@@ -49,9 +49,9 @@ export const send = (hop: Hop, headers: Record<string, string>, standing: Standi
     if (takesHops(client)) return client[SendHop](hop, headers)
     const init = Option.getOrUndefined(Context.getOption(context, Http.RequestInit))
     const given = standing.trusted ? init : { ...init, headers: {} }
-    // The stock clients put the whole URL and most headers in a span, and fetch takes custom headers across origins.
+    // We follow redirects ourselves, because fetch takes custom headers across origins.
     return Effect.provideService(
-      Http.withoutSpans(execute(client, toRequest(hop, headers), hop.url, standing)),
+      execute(client, toRequest(hop, headers), hop.url, standing),
       Http.RequestInit,
       inBrowser ? { cache: "no-cache", ...given } : { ...given, redirect: "manual" }
     )

@@ -116,7 +116,7 @@ export class Session<R> {
           target.secrets.addToken(headers.authorization)
         }
         this.#cookies?.send(hop.url, headers)
-        const standing = { trusted, prefix: target.prefix, secrets: target.secrets }
+        const standing = { trusted, origins: target.origins, prefix: target.prefix, secrets: target.secrets }
         return Effect.matchEffect(send(hop, headers, standing), {
           onFailure: (error) => Effect.fail(fault(error)),
           onSuccess: (response) => {

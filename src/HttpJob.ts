@@ -50,7 +50,8 @@ const stepsOf = <R>(
 ): { readonly steps: Steps<HttpClient | R>; readonly close: Effect.Effect<void> } => {
   const method = job.method?.toUpperCase() ?? "POST"
   const opened = sessionFor(() => [url, { ...job, method }])
-  const download = job.saveTo && new Download(job.saveTo, Math.max(defaults.maxBody, job.maxBody ?? 0))
+  const { saveTo, maxBody = defaults.maxBody } = job
+  const download = new Download(saveTo, saveTo ? Math.max(defaults.maxBody, maxBody) : maxBody)
   const follower = new Follower(job, download)
   return {
     steps: {
@@ -65,7 +66,7 @@ const stepsOf = <R>(
       handle: Handle,
       resume: job.resume
     },
-    close: download?.reset ?? Effect.void
+    close: download.reset
   }
 }
 

@@ -11,6 +11,7 @@ import { checkVersion } from "./internal/effect/versionCheck.js"
 import type { Answer } from "./internal/http/Answer.js"
 import { apply, link, type Rule } from "./internal/http/answerRule.js"
 import { discard } from "./internal/http/body/bytes.js"
+import type { Download } from "./internal/http/body/download.js"
 import { decoder, type StandardSchema } from "./internal/http/body/schemaDecoder.js"
 import { sessionFor } from "./internal/http/client/address.js"
 import { fromRequest } from "./internal/http/client/givenRequest.js"
@@ -41,6 +42,8 @@ export interface Options<R = never> extends RequestOptions<R> {
   readonly nextUrl?: Rule<string | undefined> | undefined
   /** A body, and more headers, that hold the cursor, which is undefined at first. Keep credentials in `headers`. */
   readonly fromCursor?: ((cursor: string | undefined) => Pick<RequestOptions, "body" | "headers">) | undefined
+  /** @internal Carries on a body that was cut. It holds one transfer, so only one poll may use the probe. */
+  readonly download?: Download | undefined
 }
 
 /** The request for one attempt, and its own headers. */
@@ -71,14 +74,16 @@ const ask = <R>(
   const described = Http.isRequest(where) ? fromRequest(where, given) : Either.right([where, given] as const)
   if (Either.isLeft(described)) return probeOf(() => Effect.fail(fatal("request", Either.leftOf(described))))
   const [url, options] = Either.rightOf(described)
-  const { nextUrl } = options
+  const { nextUrl, download } = options
   const opened = sessionFor(() => [typeof url === "function" ? url(undefined) : url, options])
   return probeOf((attempt) =>
     Effect.flatMap(opened, (session) => {
       const request = requestAt(attempt.cursor, session.target, url, options)
       if (Either.isLeft(request)) return Effect.fail(fatal("request", Either.leftOf(request)))
       const { hop, headers } = Either.rightOf(request)
-      const asked = session.exchange(attempt, hop, { read, headers })
+      const asked = download
+        ? download.fetch({ hop, exchange: (more) => session.exchange(attempt, hop, { headers, ...more }) })
+        : session.exchange(attempt, hop, { read, headers })
       if (nextUrl === undefined) return asked
       return Effect.flatMap(asked, (reading) =>
         apply(nextUrl, reading.value).pipe(

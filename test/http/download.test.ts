@@ -115,6 +115,19 @@ describe.each([
     expect(run).toMatchObject({ end: { _tag: "Exhausted" }, saved: [] })
   })
 
+  it("carries on in memory too, within the limit on size, and still sends validators", async () => {
+    const running = reply(200, { status: "running" }, { etag: '"s"' })
+    const api = await serve({
+      "/start": reply(202, "", { location: "/op" }),
+      "/op": [running, reply(304), cut(v1), rest, (response) => response.writeHead(200, v1).end(first)]
+    })
+    const { run } = await connect(layer)
+    expect((await run(HttpJob.run(api.url("/start"), {}, brisk))).text).toBe(first)
+    expect([sent(api, "if-none-match")[2], sent(api, "range").at(-1)]).toEqual(['"s"', "bytes=4-"])
+    const { message } = await run(Effect.flip(HttpJob.run(api.url("/start"), { maxBody: 9 }, brisk)))
+    expect(message).toMatch(/over the limit of 9 bytes; the job/)
+  })
+
   describe("that is too long to hold", () => {
     const [long, at] = [Array.from({ length: 170 }, (_, n) => `${n % 10}`.repeat(100_000)).join(""), 16_500_000]
     const start = (close) => (response) =>

@@ -1,4 +1,4 @@
-/** Brings a job's result to its destination, and carries on where a transfer was cut. */
+/** Brings a result to its destination, or into memory, and carries on where a transfer was cut. */
 
 import * as Stream from "effect/Stream"
 import * as Effect from "#effect/Effect"
@@ -8,7 +8,7 @@ import type { Answer } from "../Answer.js"
 import type { Extras, Reader } from "../client/receive.js"
 import { type Hop, inBrowser } from "../client/send.js"
 import { fatal, type HttpError, retryable } from "../HttpError.js"
-import { chunksOf, discard } from "./bytes.js"
+import { bytesUpTo, chunksOf, discard } from "./bytes.js"
 import { concat } from "./chunkList.js"
 import { type Destination, type Outlet, openOutlet } from "./outlet.js"
 import { askForRest, isSamePlace, lengthIfRest } from "./ranges.js"
@@ -21,9 +21,9 @@ type Exchanged<R> = Effect.Effect<Reading<Answer>, Failure<HttpError>, R>
 interface Try<R> {
   readonly hop: Hop
   readonly exchange: (extras: Extras) => Exchanged<R>
-  /** Whether an answer is the result, whatever its body. */
-  readonly isResult: (head: Answer) => Effect.Effect<boolean>
-  readonly alive: () => void
+  /** Whether an answer is the result, whatever its body. Only a download with a destination needs this and `alive`. */
+  readonly isResult?: (head: Answer) => Effect.Effect<boolean>
+  readonly alive?: () => void
 }
 
 /** One version of one body, on its way. */
@@ -44,10 +44,11 @@ export class Download {
 
   /**
    * Whether a body is a status or the result shows only when it has been read. So one of up to `held` bytes is returned,
-   * and a longer one, which can only be the result, is streamed to the destination instead.
+   * and a longer one, which can only be the result, is streamed to the destination instead. With no destination, it is
+   * too large.
    */
   constructor(
-    private readonly destination: Destination,
+    private readonly destination: Destination | undefined,
     private readonly held: number
   ) {}
 
@@ -60,21 +61,26 @@ export class Download {
 
   /** Saves the last answer's body, unless it has been streamed already. */
   save(bytes: Uint8Array): Effect.Effect<unknown, Fatal> {
-    return this.#transfer?.outlet ? Effect.void : Stream.run(Stream.make(bytes), this.destination)
+    const { destination } = this
+    return destination && !this.#transfer?.outlet ? Stream.run(Stream.make(bytes), destination) : Effect.void
   }
 
   /** Asks for the rest of a body that was cut, if that is safe, and else for the whole. */
   fetch<R>(attempt: Try<R>): Exchanged<R> {
+    const givesBody = this.destination === undefined
     const whole: Reader = (response, head) => {
       if (head.status === 206 && this.#hasAskedForPart) {
         return Effect.zipRight(discard(response), Effect.fail(retryable("content", "only a part of the result came")))
       }
       return Effect.flatMap(this.reset, () => {
+        // A body that cannot be carried on from, and goes nowhere, is read in the cheaper way.
+        if (givesBody && !askForRest(head, 0))
+          return Effect.map(bytesUpTo(response, this.held), (bytes) => head.with({ bytes }))
         this.#transfer = { hop: attempt.hop, head, chunks: [], size: 0 }
         return this.#receive(attempt, this.#transfer, response)
       })
     }
-    const afresh = Effect.flatMap(this.reset, () => attempt.exchange({ read: whole }))
+    const afresh = Effect.flatMap(this.reset, () => attempt.exchange({ read: whole, givesBody }))
 
     const cut = this.#transfer
     const isCut = cut && !cut.complete && cut.size > 0 && cut.hop.url.href === attempt.hop.url.href
@@ -88,12 +94,14 @@ export class Download {
       if (length !== undefined) return this.#receive(attempt, cut, response, length)
       return Effect.zipRight(discard(response), Effect.fail(fatal("status", "the part is not the rest of the result")))
     }
-    return attempt.exchange({ read: rest, headersFor: (url) => (isSamePlace(url, cut.head.url) ? range : {}) }).pipe(
-      // A wrong part, a 416 or any other refusal may be about the range alone.
-      Effect.catchAll((error) =>
-        error._tag === "Fatal" && error.cause?.reason === "status" ? afresh : Effect.fail(error)
+    return attempt
+      .exchange({ read: rest, givesBody, headersFor: (url) => (isSamePlace(url, cut.head.url) ? range : {}) })
+      .pipe(
+        // A wrong part, a 416 or any other refusal may be about the range alone.
+        Effect.catchAll((error) =>
+          error._tag === "Fatal" && error.cause?.reason === "status" ? afresh : Effect.fail(error)
+        )
       )
-    )
   }
 
   /** Adds a response's body to `transfer`. A part has to bring it to `length`. */
@@ -104,24 +112,28 @@ export class Download {
     length?: number
   ): ReturnType<Reader> {
     const { head, chunks } = transfer
-    const open = Effect.map(openOutlet(this.destination), (outlet) => {
-      transfer.outlet = outlet
-      return outlet
+    const { destination, held } = this
+    // With a destination, the attempt's timeout limits a silence and not the whole transfer.
+    const alive = (): void => destination && attempt.alive?.()
+    const spill = Effect.gen(function* () {
+      const tooLarge = `the body is over the limit of ${held} bytes`
+      if (!destination || !attempt.isResult) return yield* Effect.fail(fatal("too-large", tooLarge))
+      if (!(yield* attempt.isResult(head)))
+        return yield* Effect.fail(fatal("too-large", `${tooLarge}, and is not the result`))
+      const opened = Effect.map(openOutlet(destination), (outlet) => {
+        transfer.outlet = outlet
+        return outlet
+      })
+      yield* (yield* Effect.uninterruptible(opened)).drain(chunks)
     })
-    const tooLarge = (): Fatal<HttpError> =>
-      fatal("too-large", `the body is over the limit of ${this.held} bytes, and is not the result`)
-    const spill = Effect.suspend(() => attempt.isResult(head)).pipe(
-      Effect.flatMap((isResult) => (isResult ? Effect.uninterruptible(open) : Effect.fail(tooLarge()))),
-      Effect.flatMap((outlet) => outlet.drain(chunks))
-    )
     const take = (chunk: Uint8Array): Effect.Effect<void, Fatal<HttpError>> => {
-      attempt.alive()
+      alive()
       chunks.push(chunk)
       transfer.size += chunk.length
-      return transfer.outlet?.drain(chunks) ?? (transfer.size > this.held ? spill : Effect.void)
+      return transfer.outlet?.drain(chunks) ?? (transfer.size > held ? spill : Effect.void)
     }
     // A destination that is slow to finish, such as a pipe, is no silence of the server's, and must not get it twice.
-    const patience = Effect.forever(Effect.delay(Effect.sync(attempt.alive), "100 millis"))
+    const patience = Effect.forever(Effect.delay(Effect.sync(alive), "100 millis"))
     return Effect.gen(function* () {
       yield* Stream.runForEach(chunksOf(response), take)
       if (length !== undefined && transfer.size !== length) {

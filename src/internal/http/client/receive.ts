@@ -26,9 +26,13 @@ export interface Extras {
   readonly headersFor?: ((url: URL) => Readonly<Record<string, string>>) | undefined
   /** Takes the place of reading a reading's whole body. */
   readonly read?: Reader | undefined
+  /** `read` gives the whole body all the same, so the limit on size applies, and a later 304 can repeat the answer. */
+  readonly givesBody?: boolean | undefined
   /** Hears each redirect, and may make it the reading by returning false. */
   readonly follows?: ((status: number) => boolean) | undefined
 }
+
+export const readsWhole = ({ read, givesBody = false }: Extras): boolean => read === undefined || givesBody
 
 const nothing = new Uint8Array()
 
@@ -89,16 +93,20 @@ export const receive = (
     return Effect.fail(failure._tag === "Fatal" ? failure : revise(failure, { retryAfter: floor?.millis }))
   }
   const read = (answer: Answer): Effect.Effect<Answered> => Effect.succeed({ answer, step: "read", floor })
-  if (extras.read) {
-    const onSuccess = (answer: Answer): Effect.Effect<Answered> => read(answer.with({ latency: elapsed() }))
-    return Effect.matchEffect(extras.read(response, answerWith(nothing)), { onFailure, onSuccess })
-  }
+  const isWhole = readsWhole(extras)
   const declared = hop.method !== "HEAD" && status !== 304 && headers["content-encoding"] === undefined
-  if (declared && Number(headers["content-length"]) > target.maxBody) {
+  if (isWhole && declared && Number(headers["content-length"]) > target.maxBody) {
     return Effect.zipRight(discard(response), tooLarge(target))
   }
-  return Effect.matchEffect(bytesUpTo(response, target.maxBody), {
-    onFailure,
-    onSuccess: (bytes) => (bytes.length > target.maxBody ? tooLarge(target) : read(settle(answerWith(bytes))))
-  })
+  const take = (answer: Answer): Effect.Effect<Answered, HttpFailure> =>
+    !isWhole ? read(answer) : answer.bytes.length > target.maxBody ? tooLarge(target) : read(settle(answer))
+  return extras.read
+    ? Effect.matchEffect(extras.read(response, answerWith(nothing)), {
+        onFailure,
+        onSuccess: (answer) => take(answer.with({ latency: elapsed() }))
+      })
+    : Effect.matchEffect(bytesUpTo(response, target.maxBody), {
+        onFailure,
+        onSuccess: (bytes) => take(answerWith(bytes))
+      })
 }

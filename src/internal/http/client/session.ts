@@ -13,7 +13,7 @@ import { fault } from "../classify/networkFaults.js"
 import { seesOther } from "../classify/statusTable.js"
 import { fatal, type HttpError, type HttpFailure, retryable } from "../HttpError.js"
 import { Cookies } from "./cookies.js"
-import { type Answered, type Extras, receive } from "./receive.js"
+import { type Answered, type Extras, readsWhole, receive } from "./receive.js"
 import { parseUrl } from "./requestParts.js"
 import { type Hop, send } from "./send.js"
 import type { RequestOptions, Target } from "./target.js"
@@ -106,7 +106,8 @@ export class Session<R> {
         const millis = stopwatch(clock)
         const elapsed = (): number => way.spent + millis()
         // With other headers it is another question, which the last answer's validators say nothing about.
-        const last = !extras.read && !extras.headers && this.#last?.url.href === hop.url.href ? this.#last : undefined
+        const last =
+          readsWhole(extras) && !extras.headers && this.#last?.url.href === hop.url.href ? this.#last : undefined
         const headers: Record<string, string> = trusted ? Object.assign({}, target.headers, extras.headers) : {}
         if (last) addValidators(headers, hop, last)
         if (extras.headersFor) Object.assign(headers, extras.headersFor(hop.url))

@@ -48,7 +48,7 @@ export class Follower<R> {
 
   constructor(
     private readonly job: JobOptions<R>,
-    private readonly download: Download | undefined
+    private readonly download: Download
   ) {}
 
   submit(session: Session<R>, attempt: Attempt, key: string, repeat: boolean): Attempted<Handle, R> {
@@ -123,7 +123,7 @@ export class Follower<R> {
     // What can only be a status is read in the usual way, so that it may be a 304.
     const poll =
       isMonitor || job.resultUrl
-        ? Effect.zipRight(this.download?.reset ?? Effect.void, session.exchange(attempt, hop, extras))
+        ? Effect.zipRight(this.download.reset, session.exchange(attempt, hop, extras))
         : this.#exchange(session, attempt, hop, extras, judge)
     return this.#ask(poll, judge, (verdict, answer) =>
       Effect.flatMap(this.#deliver(verdict), (reading): Effect.Effect<Reading<Status>, HttpFailure> => {
@@ -161,7 +161,6 @@ export class Follower<R> {
     extras: Extras,
     judge: Judge<Lead | Verdict>
   ): Attempted<Answer, R> {
-    if (this.download === undefined) return session.exchange(attempt, hop, extras)
     const isResult = (head: Answer): Effect.Effect<boolean> =>
       Effect.match(judge(head), {
         onSuccess: (next) => "state" in next && next.state === "done",
@@ -190,7 +189,7 @@ export class Follower<R> {
     const { state, unknownWord } = status
     const isEnvelope = state === "done" && !whole && this.job.resultFrom !== "monitor"
     const answer = isEnvelope ? unwrapped(status.answer) : status.answer
-    return Effect.as(state === "done" && this.download ? this.download.save(answer.bytes) : Effect.void, {
+    return Effect.as(state === "done" ? this.download.save(answer.bytes) : Effect.void, {
       value: { ...status, answer },
       summary: () =>
         unknownWord ? `the unknown status "${unknownWord}" (${answer})` : summarise(answer, state === "failed")

@@ -15,7 +15,11 @@ const questions: Readonly<Record<RecordType, Ask>> = {
     (await resolver.resolveCaa(name)).flatMap(({ critical, ...rest }) =>
       Object.entries(rest).flatMap(([tag, value]) => (tag === "type" ? [] : `${critical} ${tag} "${value}"`))
     ),
-  CNAME: (resolver, name) => resolver.resolveCname(name),
+  // If the answer holds only an address, Node gives the name itself as its alias.
+  CNAME: async (resolver, name) =>
+    (await resolver.resolveCname(name)).filter(
+      (alias) => alias.toLowerCase() !== name.toLowerCase().replace(/\.$/, "")
+    ),
   MX: async (resolver, name) => (await resolver.resolveMx(name)).map((mx) => `${mx.priority} ${mx.exchange || "."}`),
   NS: (resolver, name) => resolver.resolveNs(name),
   PTR: (resolver, name) => resolver.resolvePtr(name),

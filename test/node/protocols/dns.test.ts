@@ -72,6 +72,21 @@ it("does not take a server that is absent or silent for a record that is gone", 
   expect(await ask(`dns://127.0.0.1:${await freePort()}/a.test`)).toEqual({ ...unsure("cannot be reached"), ...none })
 })
 
+it("does not take an address for a CNAME record", async () => {
+  const server = dgram.createSocket("udp4").bind(0, "127.0.0.1")
+  onTestFinished(() => void server.close())
+  server.on("message", (query, { port, address }) => {
+    const head = [...query.subarray(0, 2), 0x81, 0x80, 0, 1, 0, 1, 0, 0, 0, 0]
+    const question = query.subarray(12, query.indexOf(0, 12) + 5)
+    const record = [0xc0, 12, 0, 1, 0, 1, 0, 0, 0, 9, 0, 4, 192, 0, 2, 1]
+    server.send(Buffer.from([...head, ...question, ...record]), port, address)
+  })
+  await once(server, "listening")
+  const url = `dns://127.0.0.1:${server.address().port}/A.test.`
+  expect(await ask(url)).toEqual(found("192.0.2.1"))
+  expect(await ask(`${url}?type=CNAME`)).toEqual({ ...down("no CNAME record"), ...none })
+})
+
 it("looks a bare name up as the system does", async () => {
   resolving({ db: ["2001:db8::1", "192.0.2.1"] })
   expect(await ask("dns:db")).toEqual(found("192.0.2.1"))

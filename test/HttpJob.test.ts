@@ -3,7 +3,7 @@ import { Checkpoint, HttpJob } from "effect-poller"
 import { scriptedHttp, simulate } from "effect-poller/testing"
 import fc from "fast-check"
 import { describe, expect, it } from "vitest"
-import { relativeTo } from "../src/internal/http/job/jobHandle.js"
+import { fromSaved, toSaved } from "../src/internal/http/job/savedLinks.js"
 import { into } from "./support/http.js"
 import {
   accepted,
@@ -415,7 +415,7 @@ describe("with a store", () => {
     const url = fc
       .tuple(fc.constantFrom(origin, "http://other.test"), path, fc.constantFrom("", "?", "?q", "?r/s"))
       .map(([host, parts, query]) => new URL(`${host}/${parts.join("/")}${query}`))
-    const roundTrips = (base, { href }) => new URL(relativeTo(base, href), base).href === href
+    const roundTrips = (base, { href }) => fromSaved(base, toSaved(base, href)).href === href
     fc.assert(fc.property(url, url, roundTrips), { seed: 1, numRuns: 3000 })
   })
 })

@@ -286,6 +286,20 @@ describe("a monitor", () => {
   })
 })
 
+it("a key that the server echoes in a link stays out of the store, and is sent as it came", async () => {
+  const query = "?a=1&api_key=c2Vj%2BcmV0/a2V5=="
+  const link = `/op${query}&back=${encodeURIComponent(encodeURIComponent("c2Vj+cmV0/a2V5=="))}`
+  const store = Effect.runSync(Checkpoint.memory)
+  const { paths } = await play(
+    { "/start": accepted({ location: link }), "/op": running },
+    { query },
+    { store, timeout: "1 second" }
+  )
+  expect(paths).toBe(`/start${query} ${link}`)
+  const saved = JSON.stringify(Effect.runSync(store.load))
+  expect([saved.includes("api_key"), saved.includes("cmV0")]).toEqual([true, false])
+})
+
 it("a throttled submit is sent again", async () => {
   const refusals = [
     { status: 400, body: { __type: "ThrottlingException" } },

@@ -17,8 +17,9 @@ import type { Hop } from "../client/send.js"
 import type { Session } from "../client/session.js"
 import { fatal, type HttpError, type HttpFailure } from "../HttpError.js"
 import { conventions, type Facts, withApiVersion } from "./conventions.js"
-import { type Handle, type JobOptions, relativeTo, type Status } from "./jobHandle.js"
+import type { Handle, JobOptions, Status } from "./jobHandle.js"
 import { fetched, type Lead, polled, submitted, type Verdict } from "./judge.js"
+import { fromSaved, toSaved } from "./savedLinks.js"
 import { fieldsOf, said, summarise } from "./statusBody.js"
 
 /** Leads the cursor once a 200 has held a status, so that `Facts.servesStatus` outlives a restart. */
@@ -69,11 +70,11 @@ export class Follower<R> {
       if ("convention" in next) {
         // A `Location` that is polled gives the result itself.
         const given = locationIn(answer)
-        const location = given && given !== next.url ? relativeTo(first.url, given) : undefined
-        return Effect.succeed({ value: { ...next, url: relativeTo(first.url, next.url), location } })
+        const location = given && given !== next.url ? toSaved(first.url, given) : undefined
+        return Effect.succeed({ value: { ...next, url: toSaved(first.url, next.url), location } })
       }
       if (next.fetch !== undefined) {
-        return Effect.succeed({ value: { convention: "result", url: relativeTo(first.url, next.fetch) } })
+        return Effect.succeed({ value: { convention: "result", url: toSaved(first.url, next.fetch) } })
       }
       return Effect.map(this.#deliver({ ...next, unpolled: next.state === "done" }), (reading) => {
         this.settled = reading
@@ -101,7 +102,7 @@ export class Follower<R> {
     const { cursor = handle.url } = attempt
     const servesStatus = cursor.startsWith(statusMark)
     const facts = this.#facts(session, {
-      location: handle.location === undefined ? undefined : new URL(handle.location, base).href,
+      location: handle.location === undefined ? undefined : fromSaved(base, handle.location).href,
       servesStatus,
       // A job that was seen to go on has a cursor.
       diverted: handle.diverted === true && attempt.cursor === undefined
@@ -109,14 +110,15 @@ export class Follower<R> {
     const last = this.#last
     if (last?.fetch !== undefined || handle.convention === "result") {
       const judge: Judge<Verdict> = (answer) => fetched(job, answer, last?.answer.status === 303, facts)
-      const result = this.#exchange(session, attempt, get(new URL(last?.fetch ?? handle.url, base)), {}, judge)
+      const result = this.#exchange(session, attempt, get(fromSaved(base, last?.fetch ?? handle.url)), {}, judge)
       return this.#ask(result, judge, (verdict) => this.#deliver(verdict))
     }
 
     const convention = conventions[handle.convention]
     const isMonitor = handle.convention === "monitor"
     const place = cursor.slice(servesStatus ? statusMark.length : 0)
-    const hop = get(isMonitor ? withApiVersion(new URL(place, base), base) : new URL(place, base))
+    const url = fromSaved(base, place)
+    const hop = get(isMonitor ? withApiVersion(url, base) : url)
     // A caller who says when the job is done, or where its result is, must see what a 303 leads to.
     const extras: Extras = { follows: (status) => status !== 303 || Boolean(job.until ?? job.resultUrl) }
     const judge: Judge<Verdict> = (answer) => polled(job, answer, convention, facts)
@@ -135,7 +137,7 @@ export class Follower<R> {
         }
         const moved = verdict.state === "pending" ? convention.move(answer, facts) : undefined
         if (!moved) return Effect.succeed(at(place))
-        return Effect.map(link("the new URL to poll", moved, answer), (url) => at(relativeTo(base, url)))
+        return Effect.map(link("the new URL to poll", moved, answer), (next) => at(toSaved(base, next)))
       })
     )
   }

@@ -41,7 +41,7 @@ export interface Status {
   readonly unpolled?: boolean | undefined
 }
 
-/** Where to ask about an accepted job. Its URLs are relative to the submit's own, which may hold secrets. */
+/** Where to ask about an accepted job. Its URLs are relative to the submit's own, and hold none of its secrets. */
 export const Handle = Schema.Struct({
   /** `result`: only the result is left to fetch. `ended`: the answer to the submit was the last. */
   convention: Schema.Literals([...names, "result", "ended"]),
@@ -51,18 +51,3 @@ export const Handle = Schema.Struct({
   diverted: Schema.optional(Schema.Boolean)
 })
 export type Handle = typeof Handle.Type
-
-/** `url` without what it shares with `base`, so that `new URL(result, base)` gives it back. */
-export const relativeTo = (base: URL, url: string): string => {
-  const { origin, pathname } = new URL(url)
-  if (origin !== base.origin) return url
-  // Node drops an empty query when it resolves "".
-  if (url === base.href && !url.endsWith("?")) return ""
-  const folders = base.pathname.split("/").slice(0, -1)
-  const parts = pathname.split("/")
-  const shared = folders.findIndex((folder, at) => at === parts.length - 1 || folder !== parts[at])
-  const kept = shared === -1 ? folders.length : shared
-  const rest = url.slice(origin.length + pathname.length)
-  if (pathname === base.pathname && rest !== "") return rest
-  return `./${"../".repeat(folders.length - kept)}${parts.slice(kept).join("/")}${rest}`
-}

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import type * as Types from "effect/Types"
 import type { Stage } from "./internal/checkpointing.js"
+import type { Classifying } from "./internal/effectProbe.js"
 import type { PollError } from "./internal/errors.js"
 import type { AnyJob, Job, Step } from "./internal/operation/jobSteps.js"
 import { staged } from "./internal/operation/stages.js"
@@ -28,27 +29,34 @@ interface Results<A, B, E, R> {
 }
 
 /** A function that runs a job. The errors and the needs of its steps and options add up. */
-type Runs<Name extends "run" | "stream"> = <
-  H,
-  A,
-  Done extends A = A,
-  B = Done,
-  E1 = never,
-  E2 = never,
-  E3 = never,
-  R1 = never,
-  R2 = never,
-  R3 = never,
-  R4 = never,
-  Json = H,
-  R5 = never,
-  R6 = never,
-  R7 = never,
-  R8 = never
->(
-  job: Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json, Done>,
-  options?: Poller.Options<A, E1 | E2 | E3, R5, R6, R7, R8>
-) => Results<A, Types.NoInfer<B>, OperationError<E1 | E2 | E3, A, H>, R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8>[Name]
+type Runs<Name extends "run" | "stream"> = {
+  <
+    H,
+    A,
+    Done extends A = A,
+    B = Done,
+    E1 = never,
+    E2 = never,
+    E3 = never,
+    R1 = never,
+    R2 = never,
+    R3 = never,
+    R4 = never,
+    Json = H,
+    R5 = never,
+    R6 = never,
+    R7 = never,
+    R8 = never
+  >(
+    job: Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json, Done>,
+    options?: Poller.Options<A, E1 | E2 | E3, R5, R6, R7, R8> & Classifying<Types.NoInfer<E1 | E2 | E3>>
+  ): Results<A, Types.NoInfer<B>, OperationError<E1 | E2 | E3, A, H>, R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8>[Name]
+  /** The compiler finds no one type for a step whose `Fatal` holds one error and which also fails with another. */
+  <H, A, Done extends A = A, B = Done, R1 = never, R2 = never, R3 = never, R4 = never, Json = H, R5 = never>(
+    job: Job<H, A, B, unknown, unknown, unknown, R1, R2, R3, R4, Json, Done>,
+    options?: Poller.Options<A, unknown, R5, R5, R5, R5> & Classifying<unknown>
+  ): Results<A, Types.NoInfer<B>, OperationError<unknown, A, H>, R1 | R2 | R3 | R4 | R5>[Name]
+}
 
 /** Gives an implementation the type `Runs`, and checks its arguments. Only there are the steps' types forgotten. */
 function running<Name extends "run" | "stream">(

@@ -3,6 +3,7 @@ export {
   Exhausted,
   Fatal,
   type Fault,
+  type Guard,
   isExhausted,
   isFatal,
   isPollError,

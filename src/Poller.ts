@@ -43,8 +43,15 @@ const waiting =
     options: UntilOptions<unknown, unknown, unknown, unknown, unknown, unknown> = {}
   ): Result => {
     checkVersions(options)
+    if (typeof isDone !== "function")
+      throw new TypeError("a wait needs a condition, as in until(probe, isDone, options)")
     const { failWhen, hold } = options
-    return drive(toProbe(source), options, { kind: "wait", verdict: verdictOf(isDone, failWhen), hold }, standard)
+    return drive(
+      toProbe(source, options),
+      options,
+      { kind: "wait", verdict: verdictOf(isDone, failWhen), hold },
+      standard
+    )
   }
 
 const probeFirst = (args: IArguments): boolean => isSource(args[0]) || typeof args[1] === "function"
@@ -95,7 +102,7 @@ export const watch: Watch = dual(
   <A, R>(source: Source<A, unknown, R>, options: Given<A, unknown, R> & Partial<Judged<A>> = {}) => {
     checkVersions(options)
     return observe(
-      toProbe(source),
+      toProbe(source, options),
       options,
       { kind: "watch", verdict: options.verdict ?? (() => "continue") },
       standard
@@ -121,4 +128,4 @@ export function unwrapFatal<A, R>(poll: Effect.Effect<A, unknown, R>): Effect.Ef
 
 export type { Verdict } from "./internal/condition.js"
 export type { Options, UntilOptions } from "./internal/poll/options.js"
-export type { Done, Judged, WatchError } from "./internal/poll/signatures.js"
+export type { Done, Judged, Until, Unwrapped, Watch, WatchError } from "./internal/poll/signatures.js"

@@ -3,13 +3,12 @@ import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import type * as Scope from "effect/Scope"
 import { type BatchOptions, batchedProbe, type LookUp } from "./internal/batch/batchedProbe.js"
-import { type Classifying, effectProbe, isSource, oneRequest, toProbe } from "./internal/effectProbe.js"
+import { type Classifying, checkEffect, effectProbe, isSource, oneRequest, toProbe } from "./internal/effectProbe.js"
 import type { Fatal, Retryable } from "./internal/errors.js"
 import type { Own, Source } from "./internal/poll/signatures.js"
 import {
   type Attempt,
   type CauseOf,
-  type Classified,
   type PipeableProbe,
   type Probe,
   probeOf,
@@ -18,7 +17,7 @@ import {
 import { revise } from "./internal/revise.js"
 
 export type { Classification, Classify, Failure } from "./internal/probing.js"
-export type { Attempt, BatchOptions, CauseOf, Classifying, PipeableProbe, Probe, Reading }
+export type { Attempt, BatchOptions, CauseOf, Classifying, LookUp, Own, PipeableProbe, Probe, Reading, Source }
 
 /**
  * A probe that classifies its own failures, and may give a cursor or a `retryAfter`.
@@ -28,20 +27,20 @@ export type { Attempt, BatchOptions, CauseOf, Classifying, PipeableProbe, Probe,
  */
 export const make = <A, E = never, E2 = never, R = never>(
   read: (attempt: Attempt) => Effect.Effect<Reading<A>, Retryable<E> | Fatal<E2>, R>
-): PipeableProbe<A, E | E2, R> => oneRequest<A, E | E2, R>(read)
+): PipeableProbe<A, E | E2, R> => oneRequest<A, E | E2, R>((attempt) => checkEffect(read(attempt)))
 
 type Lazy<A, E, R> = Effect.Effect<A, E, R> | ((attempt: Attempt) => Effect.Effect<A, E, R>)
 
 /** An Effect's errors, less those that say for themselves what they mean. */
-type Unclassified<E> = Exclude<E, Classified>
+type Unclassified<E> = Exclude<E, Retryable<unknown> | Fatal<unknown, unknown>>
 
 /** A type guard alone says exactly which errors are fatal. */
-interface Narrowing<E, F extends E> {
+type Narrowing<E, F extends E> = {
   readonly isFatal: (error: E) => error is F
   readonly classify?: undefined
 }
 
-type Narrowed<A, E, R, F> = PipeableProbe<A, CauseOf<E>, R, F | CauseOf<Extract<E, Classified & { _tag: "Fatal" }>>>
+type Narrowed<A, E, R, F> = PipeableProbe<A, CauseOf<E>, R, F | CauseOf<Extract<E, Fatal<unknown, unknown>>>>
 
 /**
  * A probe from any Effect, or from a function of the attempt that gives one. Its errors are retryable, except a `Fatal`
@@ -111,7 +110,7 @@ export const mapEffect: {
   const probe = toProbe(self)
   return probeOf((attempt) =>
     Effect.flatMap(probe.run(attempt), (reading) =>
-      Effect.mapBoth(f(reading.value, attempt), {
+      Effect.mapBoth(checkEffect(f(reading.value, attempt)), {
         onSuccess: (value) => ({ ...reading, value }),
         onFailure: (error) => revise(error, { retryAfter: reading.retryAfter })
       })

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import { withSeed, withShare } from "#effect/runtime"
 import type { Event } from "./Event.js"
+import { checkVersion } from "./internal/effect/versionCheck.js"
 import { Recorder } from "./internal/poll/telemetry.js"
 import { script } from "./internal/script.js"
 import { stopwatch } from "./internal/time.js"
@@ -23,6 +24,7 @@ export type Step<A, E = never> = A | Retryable<E> | Fatal<E> | Effect.Effect<A, 
  */
 export function scriptedProbe<A, E = never>(steps: ReadonlyArray<Step<A, E>>): Probe.Probe<A, Exclude<E, undefined>>
 export function scriptedProbe(steps: ReadonlyArray<unknown>): Probe.Probe<unknown, unknown, unknown> {
+  for (const step of steps) checkVersion("a step", step)
   return Probe.fromEffect(
     Effect.flatMap(script(steps), (step) => (Effect.isEffect(step) ? step : Effect.succeed(step)))
   )
@@ -77,6 +79,9 @@ export const withJitter =
 export const simulate = <A, E, R>(
   effect: Effect.Effect<A, E, R>,
   options?: { readonly jitter?: Jitter | undefined }
-): Effect.Effect<Timeline<A, E>, never, R> => inVirtualTime(withJitter(options?.jitter ?? "longest")(timeline(effect)))
+): Effect.Effect<Timeline<A, E>, never, R> => {
+  checkVersion("the Effect", effect)
+  return inVirtualTime(withJitter(options?.jitter ?? "longest")(timeline(effect)))
+}
 
 export { inVirtualTime }

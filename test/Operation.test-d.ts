@@ -1,6 +1,6 @@
 import type { HttpClient } from "@effect/platform/HttpClient"
-import { Effect, Schema, type Stream } from "effect"
-import { HttpJob, type HttpProbe, Operation, type Probe } from "effect-poller"
+import { Data, Effect, Schema, type Stream } from "effect"
+import { type Fatal, HttpJob, type HttpProbe, Operation, Poller, type Probe, type Retryable } from "effect-poller"
 import { expectTypeOf } from "vitest"
 
 type Finished = { state: "done"; url: string }
@@ -59,3 +59,16 @@ Effect.catchTag(Operation.run(job), "TimedOut", ({ handle }) => {
 
 const progress = Operation.stream({ ...job, result: (status) => download(status.url) })
 expectTypeOf<Stream.Stream.Success<typeof progress>>().toEqualTypeOf<Operation.Progress<Status, Uint8Array>>()
+
+// A step's error keeps its type, whatever fields it has, and ours stand for their causes.
+class Busy extends Data.TaggedError("Busy") {}
+declare const failing: <E>() => Effect.Effect<Status, E>
+type Failing<E> = Effect.Effect<Status, Operation.OperationError<E, Status, string>>
+const bare = { submit: Effect.succeed("job-7"), until: () => true }
+const busy = Operation.run({ ...bare, probe: () => failing<Busy>() }, { isFatal: (error) => error._tag === "Busy" })
+expectTypeOf(busy).toEqualTypeOf<Failing<Busy>>()
+expectTypeOf(Operation.run({ ...bare, probe: () => failing<Error>() })).toEqualTypeOf<Failing<Error>>()
+expectTypeOf(Operation.run({ ...bare, probe: () => failing<Retryable | Fatal>() })).toEqualTypeOf<Failing<never>>()
+expectTypeOf(Operation.run({ ...bare, probe: () => failing<Retryable | Fatal<1>>() })).toEqualTypeOf<Failing<1>>()
+expectTypeOf(Operation.run({ ...bare, probe: () => failing<Error | Fatal<1>>() })).toEqualTypeOf<Failing<unknown>>()
+Effect.catchTag(Poller.unwrapFatal(busy), "Fatal", ({ handle }) => Effect.succeed(handle?.length))

@@ -172,3 +172,10 @@ if (isFatal(caught)) expectTypeOf(caught).toEqualTypeOf<Fatal<DbError, Job>>()
 else if (!isPollError(caught)) expectTypeOf(caught).toEqualTypeOf<Impostor>()
 declare const anything: unknown
 if (isPollError(anything)) expectTypeOf(anything.attempts).toBeNumber()
+
+// A poll's options tell errors apart too.
+findJob.pipe(Poller.until(Boolean, { isFatal: (error) => error._tag === "NotFound" }))
+Poller.watch(findJob, { isFatal: (error) => error._tag === "NotFound" })
+
+// Generic code can pipe an Effect.
+export const once = <A, E, R>(effect: Effect.Effect<A, E, R>) => effect.pipe(Poller.until(() => true))

@@ -1,6 +1,7 @@
 /** effect-poller names the package for Effect 4 at once, before anything is run by the wrong runtime. */
 import { Effect } from "effect"
 import { Auth, Feed, HttpProbe, Operation, Poller, Probe, Schedule } from "effect-poller"
+import { scriptedProbe, simulate } from "effect-poller/testing"
 import * as Four from "effect4"
 import { expect, it } from "vitest"
 import { wait } from "./support/virtual.js"
@@ -22,6 +23,8 @@ it.each([
   ["a wake stream", () => Poller.stream(ours, Boolean, { wake: Four.Stream.never })],
   ["a duration", () => Schedule.spaced(Four.Duration.seconds(1))],
   ["a submit", () => Operation.run({ submit: foreign, probe: () => ours, until: Boolean })],
+  ["a scripted step", () => scriptedProbe([foreign])],
+  ["a simulation", () => simulate(foreign)],
   ["a token's source", () => Auth.token(foreign)]
 ])("refuses %s", (_, make) => {
   expect(make).toThrow(advice)
@@ -29,4 +32,10 @@ it.each([
 
 it("dies of an Effect that a function gives later", async () => {
   expect((await wait(Probe.fromEffect(() => foreign))).defect.message).toContain(advice)
+})
+
+it("dies of an Effect that a probe's own function gives", async () => {
+  for (const probe of [Probe.make(() => foreign), Probe.mapEffect(ours, () => foreign)]) {
+    expect((await wait(probe)).defect.message).toContain(advice)
+  }
 })

@@ -25,6 +25,13 @@ export interface Classifying<E> {
   readonly classify?: Classify | undefined
 }
 
+/** A job's steps and its options may each say how to tell errors apart. An error that either picks is fatal. */
+export const bothOf = (a: Classifying<unknown>, b: Classifying<unknown>): Classifying<unknown> => ({
+  isFatal:
+    a.isFatal && b.isFatal ? (error) => Boolean(a.isFatal?.(error) || b.isFatal?.(error)) : (a.isFatal ?? b.isFatal),
+  classify: a.classify ?? b.classify
+})
+
 /** Each attempt is one request: it passes the gate, and runs under the attempt's timeout. */
 export const oneRequest = <A, E, R>(
   read: (attempt: Attempt) => Effect.Effect<Reading<A>, Failure<E>, R>
@@ -67,6 +74,13 @@ export const readEffect = <A, R>(
     }
   })
 
+/** What a caller's function gave for an Effect. Effect's own complaint would name neither the cause nor the cure. */
+export const checkEffect = <Made>(made: Made): Made => {
+  checkVersion("the Effect", made)
+  if (Effect.isEffect(made)) return made
+  throw new TypeError("a probe's function must return an Effect: wrap a Promise in Effect.tryPromise")
+}
+
 type Lazy<A, R> = Effect.Effect<A, unknown, R> | ((attempt: Attempt) => Effect.Effect<A, unknown, R>)
 
 export const effectProbe = <A, R>(
@@ -74,11 +88,7 @@ export const effectProbe = <A, R>(
   options: Classifying<unknown> = {}
 ): PipeableProbe<A, unknown, R> => {
   checkVersion("the Effect", effect)
-  return oneRequest((attempt) => {
-    const made = Effect.isEffect(effect) ? effect : effect(attempt)
-    if (made !== effect) checkVersion("the Effect", made)
-    return readEffect(made, options)
-  })
+  return oneRequest((attempt) => readEffect(Effect.isEffect(effect) ? effect : checkEffect(effect(attempt)), options))
 }
 
 /** Whether an argument is a probe or an Effect, and so comes first. An Effect of the other version is refused here. */
@@ -87,10 +97,28 @@ export const isSource = (value: unknown): boolean => {
   return Effect.isEffect(value) || (Predicate.hasProperty(value, "run") && typeof value.run === "function")
 }
 
+/** The cause of a failure, unless that is only the attempt's timeout. */
+export const ownCause = ({ cause }: Failure<unknown>): unknown => (Cause.isTimeoutException(cause) ? undefined : cause)
+
+/** A probe has judged its own errors. The options can still make one fatal, or find a server's hint in it. */
+const judgeAgain = (error: Failure<unknown>, options: Classifying<unknown>): Effect.Effect<never, Failure<unknown>> => {
+  const cause = ownCause(error)
+  if (error._tag === "Fatal" || cause === undefined) return Effect.fail(error)
+  const { message, safeToRepeat } = error
+  if (options.isFatal?.(cause)) return Effect.fail(new Fatal({ message, cause, safeToRepeat }))
+  if (options.classify === undefined) return Effect.fail(error)
+  return Effect.flatMap(ask(options.classify, Cause.thrownIn(cause), true), (said) =>
+    Effect.fail(said?.meaning === "fatal" || said?.retryAfter !== undefined ? failureOf(cause, false, said) : error)
+  )
+}
+
+/** A probe or an Effect as a probe, whose errors the options judge. */
 export const toProbe = <A, R>(
   source: Probe<A, unknown, R> | Effect.Effect<A, unknown, R>,
-  options?: Classifying<unknown>
+  options: Classifying<unknown> = {}
 ): Probe<A, unknown, R> => {
   if (!isSource(source)) throw new TypeError("the probe must be an Effect, or an object with a run function")
-  return Effect.isEffect(source) ? effectProbe(source, options) : source
+  if (Effect.isEffect(source)) return effectProbe(source, options)
+  if (!(options.isFatal || options.classify)) return source
+  return { run: (attempt) => Effect.catchAll(source.run(attempt), (error) => judgeAgain(error, options)) }
 }

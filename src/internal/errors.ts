@@ -2,6 +2,7 @@
 import * as Data from "effect/Data"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
+import type { Covariant } from "effect/Types"
 import type * as Cause from "#effect/Cause"
 import * as Duration from "#effect/Duration"
 import { loggable } from "./loggable.js"
@@ -9,9 +10,9 @@ import { loggable } from "./loggable.js"
 /** Marks this library's errors, for the compiler and at run time. A tag alone would not: anyone's error may be "Fatal". */
 const TypeId: unique symbol = Symbol.for("effect-poller/Error")
 
-/** What this library's errors have, and no other. */
-export interface Ours {
-  readonly [TypeId]: typeof TypeId
+/** What this library's errors have, and no other. `_cause` exists only for the compiler, which infers `E` from it. */
+export interface Ours<E = unknown> {
+  readonly [TypeId]: { readonly _cause: Covariant<E> }
 }
 
 /** How much a poll has done. */
@@ -56,14 +57,15 @@ export class Retryable<E = never> extends Data.TaggedError("Retryable")<
     readonly throttled?: boolean | undefined
   }
 > {
-  declare readonly [TypeId]: typeof TypeId
+  declare readonly [TypeId]: Ours<E>[typeof TypeId]
 }
 
 /** Trying again cannot mend this. A probe gives the `Fault`; the poll fills in the rest. `Retried` is the error of earlier failures. */
 export class Fatal<E = never, A = never, Retried = E> extends Data.TaggedError("Fatal")<Fault<E> & Report<A, Retried>> {
-  declare readonly [TypeId]: typeof TypeId
+  declare readonly [TypeId]: Ours<E>[typeof TypeId]
 
-  constructor(fields: Fault<E> & Partial<Report<A, NoInfer<Retried>>>) {
+  constructor(fields: Fault<E> & Partial<Report<A, E | NoInfer<Retried>>>)
+  constructor(fields: Fault<E> & Partial<Report<A, Retried>>) {
     super({
       attempts: 0,
       retries: 0,
@@ -82,19 +84,19 @@ export class TimedOut<E = never, A = never> extends Data.TaggedError("TimedOut")
     readonly stalled?: boolean | undefined
   }
 > {
-  declare readonly [TypeId]: typeof TypeId
+  declare readonly [TypeId]: Ours<E>[typeof TypeId]
 }
 
 /** A reading met `failWhen`: the answer is that the work failed. */
 export class Rejected<E = never, A = never> extends Data.TaggedError("Rejected")<Report<A, E>> {
-  declare readonly [TypeId]: typeof TypeId
+  declare readonly [TypeId]: Ours<E>[typeof TypeId]
 }
 
 /** `maxAttempts` or `maxRetries` ran out, or a schedule ended. */
 export class Exhausted<E = never, A = never> extends Data.TaggedError("Exhausted")<
   GaveUp<A, E> & { readonly limit: "maxAttempts" | "maxRetries" | "pace" | "backoff" }
 > {
-  declare readonly [TypeId]: typeof TypeId
+  declare readonly [TypeId]: Ours<E>[typeof TypeId]
 }
 
 for (const { prototype } of [Retryable, Fatal, TimedOut, Rejected, Exhausted]) {

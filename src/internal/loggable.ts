@@ -1,23 +1,30 @@
 /** An error carries a user's readings and causes, and logging it must not throw on them. */
 
-/** A copy that `JSON.stringify` takes: a cycle is cut, and a bigint is its digits. */
-const plain = (value: unknown): unknown => {
+/** Objects that all refer to each other would be written out once for each path, which takes for ever. */
+const mostRepeats = 10_000
+
+/** JSON for any value: a cycle is cut, and a bigint is its digits. */
+export const jsonOf = (value: unknown): string => {
   const ancestors: Array<unknown> = []
   const originals: Array<unknown> = []
+  const written = new Set<unknown>()
+  let repeats = 0
   function cut(this: Readonly<Record<string, unknown>>, key: string, part: unknown): unknown {
     if (typeof part === "bigint") return String(part)
     if (typeof part !== "object" || part === null) return part
     originals.length = ancestors.length = ancestors.indexOf(this) + 1
     // A `toJSON` gives a new object each time, so the cycle shows only in what it was called on.
     if (ancestors.includes(part) || originals.includes(this[key])) return "[circular]"
+    if (written.has(this[key]) && ++repeats > mostRepeats) return "[repeated]"
+    written.add(this[key])
     ancestors.push(part)
     originals.push(this[key])
     return part
   }
   try {
-    return JSON.parse(JSON.stringify(value, cut) ?? "null")
+    return JSON.stringify(value, cut) ?? "null"
   } catch {
-    return "[not JSON]"
+    return '"[not JSON]"'
   }
 }
 
@@ -30,7 +37,7 @@ export const loggable = (toJSON: (this: object) => unknown): ((this: object) => 
     underWay.add(this)
     const fields = Object.entries(toJSON.call(this) ?? {}).map(([key, value]) => [
       key,
-      value === undefined ? value : plain(value)
+      value === undefined ? value : JSON.parse(jsonOf(value))
     ])
     underWay.delete(this)
     return Object.fromEntries(fields)

@@ -83,7 +83,7 @@ export type Classify = (
 ) => Classification | undefined | Promise<Classification | undefined>
 
 /** The two errors with which an Effect says for itself what its failure means. */
-export type Classified = Ours & { readonly _tag: "Retryable" | "Fatal" }
+type Classified = Ours & { readonly _tag: "Retryable" | "Fatal" }
 
 /** A probe's own error, given that of its Effect: a `Retryable` or a `Fatal` stands for its cause. */
 export type CauseOf<E> = E extends Classified & { readonly cause?: infer C } ? Exclude<C, undefined> : E

@@ -17,22 +17,29 @@ const partsOf = (value: object): Iterable<unknown> | undefined => {
   return fields.length > 0 || Object.getPrototypeOf(value) === Object.prototype ? fields : undefined
 }
 
-/** A copy of what a value holds, as nested arrays. */
-export const shapeOf = (value: unknown, ancestors: ReadonlyArray<unknown> = []): unknown => {
+/** A copy of what a value holds, as nested arrays. An object that is met again has the same copy, so a cycle stays one. */
+export const shapeOf = (value: unknown, copies = new Map<object, unknown>()): unknown => {
   if (typeof value !== "object" || value === null) return value
   if (value instanceof Uint8Array) return new Uint8Array(value)
-  if (ancestors.includes(value)) return ["circular", ancestors.indexOf(value)]
+  if (copies.has(value)) return copies.get(value)
   const parts = partsOf(value)
-  const path = [...ancestors, value]
-  return parts ? [Array.isArray(value), ...Array.from(parts, (part) => shapeOf(part, path))] : value
+  if (parts === undefined) return value
+  const copy: Array<unknown> = [Array.isArray(value)]
+  copies.set(value, copy)
+  for (const part of parts) copy.push(shapeOf(part, copies))
+  return copy
 }
 
-/** Whether two results of `shapeOf` are the same. */
-export const sameShape = (a: unknown, b: unknown): boolean => {
+/** Whether two results of `shapeOf` are the same. A pair that is met again is not compared again. */
+export const sameShape = (a: unknown, b: unknown, met = new Map<object, Set<object>>()): boolean => {
   if (a instanceof Uint8Array && b instanceof Uint8Array) {
     return a.length === b.length && a.every((byte, at) => byte === b[at])
   }
-  if (Array.isArray(a) && Array.isArray(b))
-    return a.length === b.length && a.every((part, at) => sameShape(part, b[at]))
+  if (Array.isArray(a) && Array.isArray(b)) {
+    const others = met.get(a) ?? new Set()
+    if (others.has(b)) return true
+    met.set(a, others.add(b))
+    return a.length === b.length && a.every((part, at) => sameShape(part, b[at], met))
+  }
   return a === b || Object.is(a, b) || (Equal.isEqual(a) && Equal.equals(a, b))
 }

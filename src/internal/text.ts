@@ -1,5 +1,5 @@
-import * as Inspectable from "effect/Inspectable"
 import * as Cause from "#effect/Cause"
+import { jsonOf } from "./loggable.js"
 
 const unsafe = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu
 
@@ -19,7 +19,8 @@ export const snippet = (text: string, length = 200): string => {
 /** A short line for any value. `Redacted` parts stay hidden. */
 export const describe = (value: unknown): string => {
   const shown = Cause.thrownIn(value)
-  return snippet(shown instanceof Error && shown.message !== "" ? shown.message : Inspectable.toStringUnknown(shown, 0))
+  if (shown instanceof Error && shown.message !== "") return snippet(shown.message)
+  return snippet(typeof shown === "object" ? jsonOf(shown) : String(shown))
 }
 
 export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`

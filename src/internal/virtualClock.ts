@@ -2,6 +2,7 @@ import type * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "#effect/Effect"
 import { makeClock, onMicrotasks } from "#effect/runtime"
+import { checkVersion } from "./effect/versionCheck.js"
 
 interface Sleeper {
   readonly at: number
@@ -46,5 +47,7 @@ const virtualClock = (): Clock.Clock => {
 }
 
 /** Runs `effect` on a new virtual clock that starts at 0. Its fibers yield only to microtasks, so none is overtaken. */
-export const inVirtualTime = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
-  Effect.suspend(() => onMicrotasks(Effect.withClock(effect, virtualClock())))
+export const inVirtualTime = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => {
+  checkVersion("the Effect", effect)
+  return Effect.suspend(() => onMicrotasks(Effect.withClock(effect, virtualClock())))
+}

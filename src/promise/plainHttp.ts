@@ -127,7 +127,7 @@ const condition = (test: HttpRequest["until"]): HttpJob.Options["until"] =>
 export const httpJob = (
   url: string | URL,
   request: HttpRequest = {},
-  options: Omit<Options<Answer>, "isFatal" | "classify"> = {}
+  options: Omit<Options<Answer>, "classify"> = {}
 ): Promise<Answer> =>
   run(() => {
     const { resume } = request
@@ -142,7 +142,8 @@ export const httpJob = (
       failWhen: condition(request.failWhen),
       resultUrl: rule(request.resultUrl)
     }
-    return HttpJob.run(located(url), job, toOptions(options, shown)).pipe(
+    const polling = { ...toOptions(options, shown), isFatal: options.isFatal }
+    return HttpJob.run(located(url), job, polling).pipe(
       Effect.mapBoth({
         onSuccess: (answer) => plain(answer),
         onFailure: (error) => Object.assign(error, { lastReading: Option.map(error.lastReading, shown) })

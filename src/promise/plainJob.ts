@@ -2,7 +2,7 @@
 import { constVoid, identity } from "effect/Function"
 import * as Effect from "#effect/Effect"
 import * as Schema from "#effect/Schema"
-import { readEffect } from "../internal/effectProbe.js"
+import { bothOf, readEffect } from "../internal/effectProbe.js"
 import { closingTime } from "../internal/fibers.js"
 import type { Reading } from "../internal/probing.js"
 import { call, run } from "../internal/promise/crossings.js"
@@ -11,7 +11,7 @@ import * as Operation from "../Operation.js"
 import { type Options, toOptions } from "./plainOptions.js"
 
 /** A job whose submit gives a handle `H`, whose status is `A`, and whose result is `B`. */
-export interface Job<H, A, B = A, Done extends A = A> {
+export interface Job<H, A, B = A, Done extends A = A> extends Classifying {
   /** Starts the job. `key` is random, and stays the same if the submit is repeated. */
   readonly submit: (attempt: Attempt & { readonly key: string }) => Answering<H>
   /** Repeating the submit cannot start a second job. Without this, a submit that throws is `Fatal`. */
@@ -88,7 +88,8 @@ export function job<H, A, Done extends A = A, B = Done>(
   steps: Job<H, A, B, Done>,
   options?: Options<NoInfer<A>>
 ): Promise<Settled<B>>
-export async function job(steps: Job<unknown, unknown>, options: Options = {}): Promise<unknown> {
+export async function job(steps: Job<unknown, unknown>, polling: Options = {}): Promise<unknown> {
+  const options = { ...polling, ...bothOf(steps, polling) }
   const { submit, idempotent, probe, until, failWhen, result, cancel, resume } = steps
   if (![submit, probe, until].every((step) => typeof step === "function")) {
     throw new TypeError("a job needs the functions submit, probe and until")

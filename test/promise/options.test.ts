@@ -313,3 +313,9 @@ it("keeps each poll in its caller's async context, through a shared gate, a batc
   const polls = ["a", "b", "c"].map((name) => caller.run(name, poll, name))
   expect(await ending(Promise.all(polls))).toEqual(["aaaa", "bbbb", "cccc"])
 })
+
+it("takes a job's isFatal among its steps too", async () => {
+  const gone = new Error("gone")
+  const steps = { submit: () => "job-7", probe: () => Promise.reject(gone), until: Boolean, isFatal: () => true }
+  await expect(job(steps)).rejects.toMatchObject({ _tag: "Fatal", cause: gone })
+})

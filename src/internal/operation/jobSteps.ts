@@ -1,13 +1,19 @@
-/** What a caller says of a job, and how each of its steps becomes a probe. */
-import * as Effect from "effect/Effect"
-import * as Cause from "#effect/Cause"
+/** What a caller says of a job. */
+import type * as Effect from "effect/Effect"
 import type * as Schema from "#effect/Schema"
-import { toProbe } from "../effectProbe.js"
-import { Fatal, type Retryable } from "../errors.js"
-import type { Classify, Failure, Probe, Reading } from "../probing.js"
+import type { Ours } from "../errors.js"
+import type { Classify, Probe, Reading } from "../probing.js"
+
+/**
+ * A `Retryable` or a `Fatal`, with only the fields that `E` is inferred from. Against the whole class, the compiler takes
+ * the `cause` of any plain `Error` for `E`, which makes it `unknown`.
+ */
+interface Holding<E> extends Ours<E> {
+  readonly _tag: "Retryable" | "Fatal"
+}
 
 /** A probe, or any Effect, which is read as by `Probe.fromEffect`. */
-export type Step<A, E, R> = Probe<A, E, R> | Effect.Effect<A, E | Retryable<E> | Fatal<E>, R>
+export type Step<A, E, R> = Probe<A, E, R> | Effect.Effect<A, E | Holding<E>, R>
 
 /** A job whose submit gives a handle `H`, whose status is `A`, and whose result is `B`. */
 export interface Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json, Done extends A = A> {
@@ -44,18 +50,3 @@ export interface Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json, Done extends A =
 
 /** A job with its types forgotten, as the loop runs it. */
 export type AnyJob<R> = Job<unknown, unknown, unknown, unknown, unknown, unknown, R, R, R, R, unknown>
-
-/** The cause of a failure, unless that is only our own attempt timeout. */
-export const ownCause = ({ cause }: Failure<unknown>): unknown => (Cause.isTimeoutException(cause) ? undefined : cause)
-
-export const probeFor = <R>(step: Step<unknown, unknown, R>, job: AnyJob<R>): Probe<unknown, unknown, R> => {
-  const { isFatal } = job
-  const probe = toProbe(step, job)
-  if (isFatal === undefined || Effect.isEffect(step)) return probe
-  const judged = (error: Failure<unknown>): Failure<unknown> => {
-    const { message, safeToRepeat } = error
-    const cause = ownCause(error)
-    return cause !== undefined && isFatal(cause) ? new Fatal({ message, cause, safeToRepeat }) : error
-  }
-  return { run: (attempt) => Effect.mapError(probe.run(attempt), judged) }
-}

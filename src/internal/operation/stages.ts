@@ -3,14 +3,15 @@ import * as Exit from "effect/Exit"
 import * as Cause from "#effect/Cause"
 import * as Effect from "#effect/Effect"
 import { type Verdict, verdictOf } from "../condition.js"
+import { bothOf, toProbe } from "../effectProbe.js"
 import { Exhausted, Fatal, type PollError, Rejected, TimedOut } from "../errors.js"
 import type { Event } from "../events.js"
 import { unsure } from "../faults.js"
-import type { Given, UntilOptions } from "../poll/options.js"
+import { type Given, stallOf, type UntilOptions } from "../poll/options.js"
 import type { Probe, Reading } from "../probing.js"
 import { describe } from "../text.js"
 import { toMillis } from "../time.js"
-import { type AnyJob, probeFor } from "./jobSteps.js"
+import type { AnyJob } from "./jobSteps.js"
 import { type SubmitRecord, submissionOf } from "./submission.js"
 
 type Ending = PollError<unknown, unknown>
@@ -43,7 +44,9 @@ const explain = (error: Ending, { stage, handle }: SubmitRecord): Ending => {
   return Object.defineProperty(Object.assign(explained, { stage }), "handle", { value: handle })
 }
 
-export const staged = <R>(job: AnyJob<R>, options: Given<unknown, unknown, R>): Staged<R> => {
+export const staged = <R>(steps: AnyJob<R>, options: Given<unknown, unknown, R>): Staged<R> => {
+  const job = { ...steps, ...bothOf(steps, options) }
+  const stall = stallOf(options.stall)
   const delay = toMillis("delay", options.delay ?? 0)
   const submission = submissionOf(job, options.store)
   const judge = verdictOf(job.until, job.failWhen)
@@ -55,7 +58,7 @@ export const staged = <R>(job: AnyJob<R>, options: Given<unknown, unknown, R>): 
   /** A status that is done leads on to the result at once, if there is one to fetch. */
   const onStatus = (reading: Reading<unknown>, verdict = judge(reading.value)): Reading<unknown> => {
     const step = verdict === "done" ? job.result?.(reading.value, submission.record().handle) : undefined
-    fetching = step && probeFor(step, job)
+    fetching = step && toProbe(step, job)
     last = { verdict: fetching ? "continue" : verdict, value: reading.value }
     return fetching ? { ...reading, cursor: undefined, backlog: true } : reading
   }
@@ -65,7 +68,7 @@ export const staged = <R>(job: AnyJob<R>, options: Given<unknown, unknown, R>): 
     const first = job.settled?.(handle)
     const verdict = first && judge(first.value)
     if (first && verdict !== "continue") return onStatus(first, verdict)
-    polling = probeFor(job.probe(handle), job)
+    polling = toProbe(job.probe(handle), job)
     return undefined
   }
 
@@ -116,6 +119,10 @@ export const staged = <R>(job: AnyJob<R>, options: Given<unknown, unknown, R>): 
       ...options,
       delay: 0,
       hold: undefined,
+      isFatal: undefined,
+      classify: undefined,
+      // A status that is done is no stall, though the poll goes on to fetch the result.
+      stall: stall && { ...stall, by: (status) => (fetching ? Symbol() : stall.by(status)) },
       failWhen: () => last.verdict === "rejected",
       store: submission.store,
       onEvent: job.cancel ? onEvent : options.onEvent

@@ -5,12 +5,13 @@ import { decodeUnknownOption, encodeSync } from "#effect/codec"
 import * as Effect from "#effect/Effect"
 import { interrupt } from "#effect/runtime"
 import { type Checkpoint, inOrder, type Stage, type Store } from "../checkpointing.js"
+import { ownCause, toProbe } from "../effectProbe.js"
 import { Fatal } from "../errors.js"
 import { unsure } from "../faults.js"
 import { inBackground, join, type Work } from "../fibers.js"
 import type { Attempt, Failure, Reading } from "../probing.js"
 import { randomHex } from "../text.js"
-import { type AnyJob, ownCause, probeFor } from "./jobSteps.js"
+import type { AnyJob } from "./jobSteps.js"
 
 /** A version 4 UUID, which some APIs insist on. A page that is not on https has no `crypto.randomUUID`. */
 const newKey = (): string => randomHex(15).replace(/(.{8})(.{4})(.{3})(.{3})/, "$1-$2-4$3-a$4-")
@@ -83,7 +84,7 @@ export const submissionOf = <R>(job: AnyJob<R>, given: Store | undefined): Submi
     })
     const request: Attempt["request"] = (effect, origin) => attempt.request(Effect.zipRight(markSent, effect), origin)
     const step = typeof job.submit === "function" ? job.submit(key, stage === "sent" || attempt.number > 1) : job.submit
-    const sent = Effect.mapBoth(probeFor(step, job).run({ ...attempt, request }), {
+    const sent = Effect.mapBoth(toProbe(step, job).run({ ...attempt, request }), {
       onSuccess: (reading) => {
         record = { key, stage: "accepted", handle: reading.value }
         return reading

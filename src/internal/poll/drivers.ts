@@ -4,14 +4,14 @@ import * as Option from "effect/Option"
 import * as Effect from "#effect/Effect"
 import * as Stream from "#effect/Stream"
 import type { PollError } from "../errors.js"
-import type { Outcome } from "../events.js"
+import type { Failure, Outcome, Reading } from "../events.js"
 import type { Probe } from "../probing.js"
 import { underDeadline } from "./deadline.js"
 import { type Ending, type Given, type Standard, settingsOf } from "./options.js"
 import { outcomeOf } from "./outcome.js"
 import { close, open, type Poll, type Unopened, unopened } from "./poll.js"
 import { statsOf, timedOut } from "./reports.js"
-import type { Done, Seen } from "./signatures.js"
+import type { Done } from "./signatures.js"
 import { pendingEvent, turn } from "./turn.js"
 
 /** The one deadline. The work has a fiber of its own, so not even work that ignores interruption holds the caller. */
@@ -65,7 +65,10 @@ const orTimedOut = <X, A, R>(
   return Option.isSome(exit.value) ? Exit.succeed(exit.value.value) : Exit.fail(timedOut(poll))
 }
 
-type Next<A, R> = Effect.Effect<Option.Option<Seen<A, unknown>>, PollError<unknown, A>, R>
+/** What a watch gives for each attempt. */
+type Seen<A> = Reading<A> | Failure<unknown>
+
+type Next<A, R> = Effect.Effect<Option.Option<Seen<A>>, PollError<unknown, A>, R>
 
 /** Takes turns until one sees something, and gives none at the poll's normal end. */
 const nextSeen = <A, R>(poll: Poll<A, unknown, R>, probe: Probe<A, unknown, R>): Next<A, R> =>
@@ -84,7 +87,7 @@ export const observe = <A, R>(
   options: Given<A, unknown, R>,
   ending: Ending<A>,
   standard: Standard
-): Stream.Stream<Seen<A, unknown>, PollError<unknown, A>, R> =>
+): Stream.Stream<Seen<A>, PollError<unknown, A>, R> =>
   Stream.suspend(() => {
     // A consumer that stops or fails has not acknowledged its last element.
     let outcome: Outcome = "interrupted"

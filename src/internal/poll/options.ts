@@ -11,6 +11,7 @@ import type { Verdict } from "../condition.js"
 import { defaults } from "../defaults.js"
 import type { Step } from "../effect/step.js"
 import { checkVersion } from "../effect/versionCheck.js"
+import type { Classifying } from "../effectProbe.js"
 import type { Retryable } from "../errors.js"
 import type { Event } from "../events.js"
 import type { Gate } from "../gate/gating.js"
@@ -60,7 +61,8 @@ export interface Options<A, E = unknown, R1 = never, R2 = never, R3 = never, R4 
 
 /** How to poll until a condition holds. `Bad` is what a type guard in `failWhen` picks. */
 export interface UntilOptions<A, E = unknown, R1 = never, R2 = never, R3 = never, R4 = never, Bad extends A = never>
-  extends Options<A, E, R1, R2, R3, R4> {
+  extends Options<A, E, R1, R2, R3, R4>,
+    Classifying<E> {
   /** A reading that says the work failed. It is judged first, and ends the poll with `Rejected`. */
   readonly failWhen?: ((value: A) => value is Bad) | ((value: A) => boolean) | undefined
   /** The condition must hold on every attempt for this long. A miss or a failure starts it again. */
@@ -78,7 +80,7 @@ export interface Ending<A> {
 export type Retry<E> = Retryable<E | Cause.TimeoutException>
 
 /** The options of a poll whose every part needs `R`. */
-export type Given<A, E, R> = Options<A, E, R, R, R, R>
+export type Given<A, E, R> = Options<A, E, R, R, R, R> & Classifying<E>
 
 /** A poll's options, checked, with the defaults filled in and the durations in milliseconds. */
 export interface Settings<A, E, R> extends Pick<Given<A, E, R>, "name" | "gate" | "store" | "wake" | "onEvent"> {
@@ -125,7 +127,8 @@ const epochMillis = (deadline: Date | DateTime.DateTime | number): number => {
   throw new RangeError(`deadline must be a Date, a DateTime or epoch milliseconds, but is ${String(deadline)}`)
 }
 
-const stallOf = <A>(stall: NonNullable<Options<A>["stall"]>): Settings<A, never, never>["stall"] => {
+export const stallOf = <A>(stall: Options<A>["stall"]): Settings<A, never, never>["stall"] => {
+  if (stall === undefined || stall === null) return undefined
   const { after, by = (value: A): unknown => value } =
     typeof stall === "object" && "after" in stall ? stall : { after: stall }
   return { after: toMillis("stall", after), by }
@@ -142,23 +145,27 @@ export const settingsOf = <A, E, R>(
   standard: Standard,
   ending: Ending<A>
 ): Settings<A, E, R> => {
-  const { pace = standard.pace, deadline, stall, store } = options
+  const pace = options.pace ?? standard.pace
+  const backoff = options.backoff ?? standard.backoff
+  if (!Schedule.isSchedule(backoff))
+    throw new TypeError("backoff must be a schedule, such as Schedule.backoff({ base })")
+  const deadline = options.deadline ?? undefined
   return {
     verdict: ending.verdict,
     kind: ending.kind,
     hold: toMillis("hold", ending.hold ?? 0),
     pace: isSchedule(pace) ? firstStep(pace) : steady(toMillis("pace", pace)),
-    backoff: firstStep(options.backoff ?? standard.backoff),
+    backoff: firstStep(backoff),
     timeout: toMillis("timeout", options.timeout ?? (deadline === undefined ? standard.timeout : Infinity)),
     deadlineAt: deadline === undefined ? undefined : epochMillis(deadline),
-    stall: stall === undefined ? undefined : stallOf(stall),
+    stall: stallOf(options.stall),
     attemptTimeout: toMillis("attemptTimeout", options.attemptTimeout ?? defaults.attemptTimeout),
     delay: toMillis("delay", options.delay ?? 0),
     maxAttempts: toCount("maxAttempts", options.maxAttempts ?? Infinity, 1),
     maxRetries: toCount("maxRetries", options.maxRetries ?? Infinity, 0),
     name: options.name,
     gate: options.gate,
-    store: store && inOrder(store),
+    store: options.store ? inOrder(options.store) : undefined,
     wake: options.wake,
     onEvent: options.onEvent,
     standard

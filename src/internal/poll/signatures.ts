@@ -3,6 +3,7 @@ import type * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
 import type { NoInfer } from "effect/Types"
 import type { Verdict } from "../condition.js"
+import type { Classifying } from "../effectProbe.js"
 import type { Exhausted, Fatal, PollError, Stats, TimedOut } from "../errors.js"
 import type { Failure, Reading } from "../events.js"
 import type { CauseOf, Probe } from "../probing.js"
@@ -52,7 +53,7 @@ export interface Until<Name extends keyof Results<never, never, never, never>> {
     options?: UntilOptions<NoInfer<A>, Own<Any>, R1, R2, R3, R4, Bad>
   ): <V extends A, E extends Any = never, R = never, F = E, X extends Any = never>(
     probe: Source<V, E, R, F, X> | Piped<A, Any>
-  ) => Result<Name, V, [A] extends [B] ? V : B, E, F, X, NoInfer<Bad>, R | R1 | R2 | R3 | R4>
+  ) => Result<Name, V, [A] extends [B] ? V : B, NoInfer<E>, F, X, NoInfer<Bad>, R | R1 | R2 | R3 | R4>
   <
     A,
     B extends A,
@@ -77,30 +78,37 @@ export interface Until<Name extends keyof Results<never, never, never, never>> {
   ): Result<Name, A, A, E, F, X, NoInfer<Bad>, R | R1 | R2 | R3 | R4>
 }
 
-/** What a watch gives for each attempt. */
-export type Seen<A, E> = Reading<A> | Failure<E>
+type WatchOptions<A, E, R1, R2, R3, R4> = Options<A, E, R1, R2, R3, R4> & Classifying<E>
+
+type Seen<A, E> = Reading<A> | Failure<E>
 
 /** A function that polls for a duration. Only with a `verdict` can it be `Rejected`. */
 export interface Watch {
   <A, E = never, R = never, R1 = never, R2 = never, R3 = never, R4 = never, F = E, X = never>(
     probe: Source<A, E, R, F, X>,
-    options: Options<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4> & Judged<NoInfer<A>>
+    options: WatchOptions<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4> & Judged<NoInfer<A>>
   ): Stream.Stream<Seen<A, E | Own<X>>, PollError<E | Own<X>, A, NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
   <A, Any = unknown, R1 = never, R2 = never, R3 = never, R4 = never>(
-    options: Options<A, Own<Any>, R1, R2, R3, R4> & Judged<A>
+    options: WatchOptions<A, Own<Any>, R1, R2, R3, R4> & Judged<A>
   ): <B extends A, E extends Any = never, R = never, F = E, X extends Any = never>(
     probe: Source<B, E, R, F, X> | Piped<A, Any>
   ) => Stream.Stream<Seen<B, E | Own<X>>, PollError<E | Own<X>, B, NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
   <A, Any = unknown, R1 = never, R2 = never, R3 = never, R4 = never>(
-    options?: Options<A, Own<Any>, R1, R2, R3, R4> & { readonly run?: never; readonly pipe?: never }
+    options?: WatchOptions<A, Own<Any>, R1, R2, R3, R4> & { readonly run?: never; readonly pipe?: never }
   ): <B extends A, E extends Any = never, R = never, F = E, X extends Any = never>(
     probe: Source<B, E, R, F, X> | Piped<A, Any>
   ) => Stream.Stream<Seen<B, E | Own<X>>, WatchError<E | Own<X>, B, NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
   <A, E = never, R = never, R1 = never, R2 = never, R3 = never, R4 = never, F = E, X = never>(
     probe: Source<A, E, R, F, X>,
-    options?: Options<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4>
+    options?: WatchOptions<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4>
   ): Stream.Stream<Seen<A, E | Own<X>>, WatchError<E | Own<X>, A, NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
 }
 
+/** An operation's error keeps its stage and handle. */
+type Staged<To, From> = From extends { stage: infer S; handle: infer H }
+  ? To & { readonly stage: S; readonly handle: H }
+  : To
+
 /** A poll's errors, with the cause of a `Fatal` in its place. A `Fatal` that has no cause, as from a store, stays. */
-export type Unwrapped<E> = E extends Fatal<infer F, infer A, infer Retried> ? F | Fatal<never, A, Retried> : E
+export type Unwrapped<E> =
+  E extends Fatal<infer F, infer A, infer Retried> ? F | Staged<Fatal<never, A, Retried>, E> : E

@@ -1,7 +1,6 @@
 /** What a poll reads from, and what that is to the loop. */
-import * as Cause from "#effect/Cause"
 import * as Effect from "#effect/Effect"
-import { effectProbe, readEffect } from "../effectProbe.js"
+import { effectProbe, toProbe as judged } from "../effectProbe.js"
 import type * as Probing from "../probing.js"
 import { call } from "./crossings.js"
 
@@ -48,28 +47,16 @@ export interface Classifying {
   readonly classify?: Probing.Classify | undefined
 }
 
-/** A ready-made probe judges its own errors. The poll's options can make one fatal, or find a server's hint in it. */
-const judged = <A>({ inner }: Probe<A>, options: Classifying): Probing.Probe<A, unknown> => ({
-  run: (attempt) =>
-    Effect.catchAll(inner.run(attempt), (error) => {
-      const { cause } = error
-      if (error._tag === "Fatal" || cause === undefined || Cause.isTimeoutException(cause)) return Effect.fail(error)
-      return Effect.mapError(readEffect(Effect.fail(cause), options), (again) =>
-        again._tag === "Fatal" || again.retryAfter !== undefined ? again : error
-      )
-    })
-})
-
 /** @internal */
 export const toProbe = <A>(source: Source<A>, options: Classifying): Probing.Probe<A, unknown> => {
-  if (source instanceof Probe) return judged(source, options)
+  if (source instanceof Probe) return judged(source.inner, options)
   if (typeof source !== "function") throw new TypeError("the probe must be a function, as in () => check()")
   const called = effectProbe(({ number }) => call<A | Probe<A>>((signal) => source({ number, signal })), options)
   return {
     // A probe that the function gives runs once the function has left the gate, which the probe passes by itself.
     run: (attempt) =>
       Effect.flatMap(called.run(attempt), ({ value, retryAfter }) =>
-        value instanceof Probe ? judged(value, options).run(attempt) : Effect.succeed({ value, retryAfter })
+        value instanceof Probe ? judged(value.inner, options).run(attempt) : Effect.succeed({ value, retryAfter })
       )
   }
 }

@@ -1,9 +1,6 @@
-/** The HTTP client, which is in `@effect/platform` here and in `effect/http` in Effect 4. */
-import * as HttpClient from "@effect/platform/HttpClient"
 import { type HttpClientError, RequestError, ResponseError } from "@effect/platform/HttpClientError"
 import { type HttpClientRequest, TypeId } from "@effect/platform/HttpClientRequest"
 import type { HttpClientResponse } from "@effect/platform/HttpClientResponse"
-import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 
 export { type Cookies, fromSetCookie, toSetCookieHeaders } from "@effect/platform/Cookies"
@@ -40,7 +37,3 @@ export const requestError = (
 
 export const bodyError = (response: HttpClientResponse, cause: unknown): BodyError =>
   new ResponseError({ request: response.request, response, reason: "Decode", cause })
-
-/** The stock clients make no span for the requests in `effect`. */
-export const withoutSpans = <A, E>(effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
-  Effect.locally(effect, HttpClient.currentTracerDisabledWhen, () => true)

@@ -1,5 +1,3 @@
-import * as Effect from "effect/Effect"
-import { TracerDisabledWhen } from "effect/http/HttpClient"
 import { DecodeError, EncodeError, HttpClientError, InvalidUrlError, TransportError } from "effect/http/HttpClientError"
 import type { HttpClientRequest } from "effect/http/HttpClientRequest"
 import type { HttpClientResponse } from "effect/http/HttpClientResponse"
@@ -46,6 +44,3 @@ export const requestError = (
 
 export const bodyError = (response: HttpClientResponse, cause: unknown): BodyError =>
   new HttpClientError({ reason: new DecodeError({ request: response.request, response, cause }) })
-
-export const withoutSpans = <A, E>(effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
-  Effect.provideService(effect, TracerDisabledWhen, () => true)

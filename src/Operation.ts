@@ -5,7 +5,7 @@ import type * as Types from "effect/Types"
 import type { Stage } from "./internal/checkpointing.js"
 import type { Classifying } from "./internal/effectProbe.js"
 import type { PollError } from "./internal/errors.js"
-import type { AnyJob, Job, Step } from "./internal/operation/jobSteps.js"
+import { type AnyJob, checkResume, type Job, type Step } from "./internal/operation/jobSteps.js"
 import { staged } from "./internal/operation/stages.js"
 import { checkVersions, type Given } from "./internal/poll/options.js"
 import * as Poller from "./Poller.js"
@@ -68,6 +68,7 @@ function running<Name extends "run" | "stream">(
 function running(drive: (job: AnyJob<unknown>, options: Given<unknown, unknown, unknown>) => unknown): unknown {
   return (job: AnyJob<unknown>, options: Given<unknown, unknown, unknown> = {}) => {
     checkVersions({ ...job, ...options })
+    checkResume(job, options)
     return drive(job, options)
   }
 }

@@ -1,18 +1,30 @@
 /** Compares values by what they hold, even if a probe gives the same object each time and changes it in between. */
 import * as Equal from "effect/Equal"
 import * as Predicate from "effect/Predicate"
+import { jsonOf } from "./loggable.js"
 
 /** An object can say under this key what it holds. An HTTP answer does, as its `Date` header is never the same twice. */
 export const Contents: unique symbol = Symbol.for("effect-poller/Contents")
+
+const textOf = (key: unknown): string => (typeof key === "object" ? "" : String(key))
+
+/** The order of keys says nothing, so they are sorted. Objects among them keep their order. */
+const byText = (a: unknown, b: unknown): number => Number(textOf(a) > textOf(b)) - Number(textOf(a) < textOf(b))
 
 const partsOf = (value: object): Iterable<unknown> | undefined => {
   if (Predicate.hasProperty(value, Contents)) return [value[Contents]]
   if (value instanceof Date) return [value.getTime()]
   if (value instanceof URL) return [value.href]
-  if (Array.isArray(value) || value instanceof Map || value instanceof Set) return value
+  if (Array.isArray(value)) return value
+  if (value instanceof Map) return [...value].sort(([a], [b]) => byText(a, b))
+  if (value instanceof Set) return [...value].sort(byText)
   // Effect's collections keep their elements in trees whose form depends on their history.
   if (Equal.isEqual(value) && Predicate.isIterable(value) && !Predicate.hasProperty(value, "_tag")) return value
-  const fields = Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))
+  const fields = Object.entries(value).sort(([a], [b]) => byText(a, b))
+  if (Equal.isEqual(value)) return fields.length > 0 ? fields : undefined
+  if (value instanceof Error) return [value.name, value.message, ...fields]
+  // A class with private fields shows them only this way.
+  if (Predicate.hasProperty(value, "toJSON") && typeof value.toJSON === "function") return [jsonOf(value), ...fields]
   // With no field to read, as in a `Response`, nothing shows that two are alike.
   return fields.length > 0 || Object.getPrototypeOf(value) === Object.prototype ? fields : undefined
 }

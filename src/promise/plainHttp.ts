@@ -9,6 +9,7 @@ import * as HttpProbe from "../HttpProbe.js"
 import { holds } from "../internal/condition.js"
 import { type StandardSchema, standardDecoder } from "../internal/http/body/schemaDecoder.js"
 import { Handle } from "../internal/http/job/jobHandle.js"
+import { checkResume } from "../internal/operation/jobSteps.js"
 import { run } from "../internal/promise/crossings.js"
 import { Probe, unready } from "../internal/promise/plainProbe.js"
 import { Contents } from "../internal/structure.js"
@@ -130,6 +131,7 @@ export const httpJob = (
   options: Omit<Options<Answer>, "classify"> = {}
 ): Promise<Answer> =>
   run(() => {
+    checkResume(request, options)
     const { resume } = request
     if (resume !== undefined && !Schema.is(Handle)(resume)) {
       throw new TypeError("resume must be the handle in an earlier httpJob's error")

@@ -4,6 +4,7 @@ import * as Effect from "#effect/Effect"
 import * as Schema from "#effect/Schema"
 import { bothOf, readEffect } from "../internal/effectProbe.js"
 import { closingTime } from "../internal/fibers.js"
+import { checkResume } from "../internal/operation/jobSteps.js"
 import type { Reading } from "../internal/probing.js"
 import { call, run } from "../internal/promise/crossings.js"
 import { type Answering, type Attempt, type Classifying, Probe, toProbe } from "../internal/promise/plainProbe.js"
@@ -94,6 +95,7 @@ export async function job(steps: Job<unknown, unknown>, polling: Options = {}): 
   if (![submit, probe, until].every((step) => typeof step === "function")) {
     throw new TypeError("a job needs the functions submit, probe and until")
   }
+  checkResume(steps, options)
   const submits = new Submits<unknown>()
   const stop =
     cancel &&

@@ -1,6 +1,7 @@
 /** Options wherever a caller may put them, and in whatever form JavaScript allows. */
 import { Effect, Stream } from "effect"
 import { HttpProbe, Operation, Poller, Probe } from "effect-poller"
+import * as promised from "effect-poller/promise"
 import { scriptedProbe } from "effect-poller/testing"
 import { describe, expect, it } from "vitest"
 import { play, wait } from "../support/virtual.js"
@@ -63,4 +64,35 @@ it("compares and logs a reading whose objects all refer to each other", async ()
   const { error, end } = await wait(team, { stall: "10 seconds" })
   expect([error.stalled, end]).toEqual([true, 10])
   expect(JSON.stringify(error)).toContain("[repeated]")
+})
+
+it("refuses `resume` among the options, where it would lead to a second submit", async () => {
+  const job = jobOf(Effect.succeed(true))
+  expect(() => Operation.run(job, { resume: "job-6" })).toThrow("resume belongs in the job")
+  await expect(promised.job({ ...job, submit: () => 1 }, { resume: 1 })).rejects.toThrow("resume belongs in the job")
+  await expect(promised.httpJob("http://ci.test", {}, { resume: 1 })).rejects.toThrow("resume belongs in the job")
+})
+
+class Upload {
+  id = 7
+  #percent
+  constructor(percent) {
+    this.#percent = percent
+  }
+  toJSON() {
+    return { percent: this.#percent }
+  }
+}
+
+// biome-ignore format: one case a line
+it.each([
+  ["a Map in any order", (n) => new Map((n % 2 ? ["a", "b"] : ["b", "a"]).map((key) => [key, 1])), true],
+  ["a Set in any order", (n) => new Set(n % 2 ? [1, 2] : [2, 1]), true],
+  ["the same error", () => ({ error: new Error("disk full") }), true],
+  ["errors that differ", (n) => Object.assign(new Error(`try ${n}`), { code: 1 }), undefined],
+  ["private fields that stay", () => new Upload(1), true],
+  ["private fields that change", (n) => new Upload(n), undefined]
+])("judges a stall on %s", async (_, reading, stalled) => {
+  const probe = Probe.fromEffect(({ number }) => Effect.succeed(reading(number)))
+  expect((await wait(probe, { stall: "10 seconds", timeout: "1 minute" })).error.stalled).toBe(stalled)
 })

@@ -48,5 +48,12 @@ export interface Job<H, A, B, E1, E2, E3, R1, R2, R3, R4, Json, Done extends A =
   readonly classify?: Classify | undefined
 }
 
+/** Were `resume` ignored among the options, the job would be submitted a second time. */
+export const checkResume = (job: { readonly resume?: unknown }, options: object): void => {
+  if ("resume" in options && options.resume !== undefined && job.resume === undefined) {
+    throw new TypeError("resume belongs in the job, and not in the options")
+  }
+}
+
 /** A job with its types forgotten, as the loop runs it. */
 export type AnyJob<R> = Job<unknown, unknown, unknown, unknown, unknown, unknown, R, R, R, R, unknown>

@@ -87,6 +87,8 @@ export interface Settings<A, E, R> extends Pick<Given<A, E, R>, "name" | "gate" 
   readonly verdict: (value: A) => Verdict
   readonly kind: Ending<A>["kind"]
   readonly hold: number
+  /** A pace that is a plain duration. The poll then does not step `pace`, which costs far more. */
+  readonly interval: number | undefined
   readonly pace: Step<A, R>
   readonly backoff: Step<Retry<E>, R>
   readonly timeout: number
@@ -116,7 +118,8 @@ export interface Standard {
 const isSchedule = <In, R>(pace: Duration.DurationInput | AnySchedule<In, R>): pace is AnySchedule<In, R> =>
   Schedule.isSchedule(pace)
 
-const steady = (pause: number): Step<unknown, never> => firstStep(Schedule.spaced(Math.min(pause, 2 ** 51)))
+/** Even an endless pause must end at a time that can be saved and shown. */
+const longestPause = 2 ** 51
 
 const epochMillis = (deadline: Date | DateTime.DateTime | number): number => {
   const millis: unknown =
@@ -154,7 +157,8 @@ export const settingsOf = <A, E, R>(
     verdict: ending.verdict,
     kind: ending.kind,
     hold: toMillis("hold", ending.hold ?? 0),
-    pace: isSchedule(pace) ? firstStep(pace) : steady(toMillis("pace", pace)),
+    interval: isSchedule(pace) ? undefined : Math.min(toMillis("pace", pace), longestPause),
+    pace: firstStep(isSchedule(pace) ? pace : standard.pace),
     backoff: firstStep(backoff),
     timeout: toMillis("timeout", options.timeout ?? (deadline === undefined ? standard.timeout : Infinity)),
     deadlineAt: deadline === undefined ? undefined : epochMillis(deadline),

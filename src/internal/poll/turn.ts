@@ -61,6 +61,7 @@ const pauseAfter = <A, E, R>(poll: Poll<A, E, R>, last: Observation<A, E>): Turn
   }
   const { value, interim, backlog } = last.reading
   if (interim !== undefined || backlog) return Effect.succeed(toMillis("interim", interim ?? 0))
+  if (poll.settings.interval !== undefined) return Effect.succeed(poll.settings.interval)
   return Effect.flatMap(pauses.afterReading(value, state, now()), checked("pace"))
 }
 

@@ -4,7 +4,7 @@ import { dual } from "effect/Function"
 import * as Effect from "#effect/Effect"
 import * as Stream from "#effect/Stream"
 import { sharedWith } from "./internal/checkpointing.js"
-import { toProbe } from "./internal/effectProbe.js"
+import { type Classifying, toProbe } from "./internal/effectProbe.js"
 import type { PollError } from "./internal/errors.js"
 import type { Event } from "./internal/events.js"
 import type { Handler, RunFeed, WatchFeed } from "./internal/feed/feedSignatures.js"
@@ -18,7 +18,10 @@ import * as Poller from "./Poller.js"
 
 export type { Handler, Paging }
 
-type Options<A, Item, R> = Paging<A, Item> & Given<A, unknown, R> & Partial<Judged<A>>
+type Options<A, Item, R> = Paging<A, Item> & Given<A, unknown, R> & Partial<Judged<A>> & Classifying<unknown>
+
+/** These are for the probe, and must not judge its pages or a handler's errors again. */
+const unclassified = { isFatal: undefined, classify: undefined }
 
 /**
  * Each new item, at least once. The cursor moves only after a page's items have been taken, and while pages bring new
@@ -31,7 +34,7 @@ type Options<A, Item, R> = Paging<A, Item> & Given<A, unknown, R> & Partial<Judg
  */
 export const watch: WatchFeed = dual(2, <A, Item, R>(source: Source<A, unknown, R>, options: Options<A, Item, R>) => {
   checkVersions(options)
-  const probe = toProbe(source)
+  const probe = toProbe(source, options)
   return Stream.suspend(() => {
     const pager = new Pager(probe, options)
     const store = options.store && sharedWith(pager, options.store)
@@ -44,7 +47,7 @@ export const watch: WatchFeed = dual(2, <A, Item, R>(source: Source<A, unknown, 
         })
     }
     // The poll saves only when the consumer asks for more, so a page that it stops in is not saved as taken.
-    return Stream.mapConcat(Poller.watch(pages, { ...options, store }), (seen) => {
+    return Stream.mapConcat(Poller.watch(pages, { ...options, ...unclassified, store }), (seen) => {
       if (seen._tag === "Failure" || last === undefined) return []
       pager.takePage(last)
       return last.fresh
@@ -66,7 +69,7 @@ export const run: RunFeed = dual(
   2,
   <A, Item, R>(source: Source<A, unknown, R>, options: Options<A, Item, R> & Handler<Item, unknown, R>) => {
     checkVersions(options)
-    const probe = toProbe(source)
+    const probe = toProbe(source, options)
     return Effect.suspend(() => {
       const pager = new Pager(probe, options)
       const store = options.store && sharedWith(pager, options.store)
@@ -82,7 +85,7 @@ export const run: RunFeed = dual(
         const heard = hear({ ...event, outcome: outcomeOf(midPage) })
         return Exit.isSuccess(midPage) ? Effect.zipRight(warnOfStop, heard) : heard
       }
-      const polled = Stream.runDrain(Poller.watch(handling, { ...options, store, verdict, onEvent }))
+      const polled = Stream.runDrain(Poller.watch(handling, { ...options, ...unclassified, store, verdict, onEvent }))
       return Effect.flatMap(Effect.exit(polled), (exit) => midPage ?? exit)
     })
   }

@@ -100,3 +100,14 @@ it("dies on a bad `remember`, and on a walk without ids", async () => {
   expect((await collect(Feed.watch(table(1), { items, newestFirst: true }))).defect.message).toMatch(/needs id/)
   expect((await collect(Feed.watch(table(1), { items, remember: -1 }))).defect.message).toMatch(/^remember must be/)
 })
+
+it("classifies what its probe gives and throws", async () => {
+  const classify = (outcome) =>
+    outcome === 429 ? { meaning: "retryable", message: "429", retryAfter: 9000 } : undefined
+  const steps = [Effect.succeed(429), Effect.succeed([1]), Effect.fail(404)]
+  const feed = Feed.watch(
+    Effect.suspend(() => steps.shift()),
+    { items, classify, isFatal: (code) => code === 404 }
+  )
+  expect(await collect(feed)).toMatchObject({ attempts: [0, 9, 14], error: { _tag: "Fatal", cause: 404 } })
+})

@@ -61,6 +61,7 @@ it.each([
   ["a cycle through toJSON", [endless], [{ again: { again: "[circular]" } }]],
   ["one object twice", [shared, shared], [shared, shared]],
   ["a bigint", { id: 2n ** 64n }, { id: "18446744073709551616" }],
+  ["a client's headers", { headers: { Authorization: "Bearer a" } }, { headers: { Authorization: "<redacted>" } }],
   ["a secret", { key: Redacted.make("secret") }, { key: "<redacted>" }]
 ])("is JSON with %s in its reading", async (_, value, shown) => {
   const { error } = await wait([value], { maxAttempts: 1 })

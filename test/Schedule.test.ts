@@ -1,14 +1,24 @@
-import { Chunk, Clock, Duration, Effect } from "effect"
+import { Clock, Duration, Effect } from "effect"
 import { expect, it } from "vitest"
+import { firstStep } from "#effect/steps"
 import * as Poller from "../src/Poller.js"
 import * as Probe from "../src/Probe.js"
 import * as Schedule from "../src/Schedule.js"
-import { after, play } from "./support/virtual.js"
+import { after, onEffect4, play } from "./support/virtual.js"
 
-const pauses = async (schedule, inputs, jitter) => {
-  const { value } = await play(Schedule.run(Schedule.delays(schedule), 0, inputs), jitter)
-  return Chunk.toArray(value).map(Duration.toSeconds)
-}
+/** Steps a schedule as a poll does, and gives its pauses in seconds. */
+const stepped = (schedule, inputs) =>
+  Effect.gen(function* () {
+    const seconds = []
+    let step = firstStep(schedule)
+    for (const input of inputs) {
+      const { pause, next } = yield* step(yield* Clock.currentTimeMillis, input)
+      seconds.push(Duration.toSeconds(Duration.millis(pause)))
+      step = next
+    }
+    return seconds
+  })
+const pauses = async (schedule, inputs, jitter) => (await play(stepped(schedule, inputs), jitter)).value
 const five = [0, 0, 0, 0, 0]
 const backoff = (jitter) => Schedule.backoff({ base: "2 seconds", max: "10 seconds", jitter })
 const unchanged = (options) => Schedule.whileUnchanged({ interval: "1 second", max: "5 seconds", ...options })
@@ -42,9 +52,13 @@ it.each([
   expect([await pauses(schedule, inputs, "shortest"), await pauses(schedule, inputs, "longest")]).toEqual([shortest, longest])
 })
 
-it("outputs its pauses", () => {
-  const outputs = Effect.runSync(Schedule.run(Schedule.linear("1 second"), 0, [0, 0]))
-  expect(Chunk.toArray(outputs)).toEqual([Duration.seconds(1), Duration.seconds(2)])
+it("outputs its pauses", async () => {
+  const outputs = []
+  const note = (pause) => Effect.sync(() => outputs.push(pause))
+  const linear = Schedule.linear("1 second")
+  const schedule = onEffect4 ? Schedule.tap(linear, ({ output }) => note(output)) : Schedule.tapOutput(linear, note)
+  await play(Effect.repeat(Effect.void, { schedule, times: 2 }))
+  expect(outputs.slice(0, 2)).toEqual([Duration.seconds(1), Duration.seconds(2)])
 })
 
 it("keeps a fixed rate under Effect.repeat too, from the end of the first run", async () => {
@@ -99,9 +113,8 @@ it.each([
     "the pause",
     () =>
       Effect.runSync(
-        Schedule.run(
+        stepped(
           Schedule.byValue(() => -1),
-          0,
           [0]
         )
       )

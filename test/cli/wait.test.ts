@@ -204,3 +204,21 @@ it("has a demo that meets a 503 and a 429 on its way", async () => {
   expect([code, JSON.parse(stdout).state]).toEqual([0, "done"])
   expect(stderr).toMatch(/queued.*503.*429.*Done/s)
 })
+
+it("carries a cut body on for -o, and still asks whether it has changed", async () => {
+  const text = '{"state":"done"}'
+  const cut = (response) => {
+    response.writeHead(200, { etag: '"v2"', "content-length": text.length })
+    response.write(text.slice(0, 9), () => setTimeout(() => response.destroy(), 100))
+  }
+  const rest = reply(206, text.slice(9), { etag: '"v2"', "content-range": `bytes 9-15/${text.length}` })
+  const api = await serve({ "/": [reply(200, { state: "running" }, { etag: '"v1"' }), cut, rest] })
+  const path = join(scratch(), "out")
+  expect((await poller([api.url(), untilDone, quick, "-o", path])).code).toBe(0)
+  expect(readFileSync(path, "utf8")).toBe(text)
+  expect(api.requests.map(({ headers }) => headers)).toMatchObject([
+    {},
+    { "if-none-match": '"v1"' },
+    { range: "bytes=9-", "if-range": '"v2"' }
+  ])
+})

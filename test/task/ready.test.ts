@@ -65,7 +65,8 @@ it.each(["done.txt", "command:true", "socket:/run/a.sock", "HTTP-get://Unix:/run
 it.each([
   ["a server that throttles us", [429], {}],
   ["a command that does not exist", [], { ready: "command:no-such-program-here" }],
-  ["a command that cannot be run", [], { ready: "command:/" }]
+  ["a command that cannot be run", [], { ready: "command:/" }],
+  ["a command that was killed", [], { ready: "command:kill -9 $$" }]
 ])("does not take %s for absence", async (_, replies, options) => {
   const poll = { ready: "http://app.test/", reverse: true, ...options }
   const result = options.ready ? await once(poll) : await timelineOf(replies, { ...poll, timeout: 1000 })

@@ -53,11 +53,15 @@ const advise = (ending: Ending, options: Options): string | undefined => {
   )
 }
 
-const warnIfUnpolled = (event: Event<JobReading>, poll: string | undefined): Effect.Effect<void> =>
+const warnIfUnpolled = (
+  event: Event<JobReading>,
+  poll: string | undefined,
+  { pollUrl }: Options
+): Effect.Effect<void> =>
   event._tag === "Reading" && event.value.unpolled
     ? Effect.annotateLogs(
         Effect.logWarning(
-          "Nothing was polled: the answer to the submit is the result. If it only started a job, give --poll-url"
+          `Nothing was polled: the answer to the submit is the result. If it only started a job, give ${pollUrl ? "--until" : "--poll-url"}`
         ),
         { poll }
       )
@@ -96,7 +100,7 @@ export const job: PollKind = {
             HttpJob.run(url, described, {
               ...timing,
               onEvent: (event) =>
-                Effect.zipRight(timing.onEvent?.(event) ?? Effect.void, warnIfUnpolled(event, timing.name))
+                Effect.zipRight(timing.onEvent?.(event) ?? Effect.void, warnIfUnpolled(event, timing.name, options))
             })
         }
       ]

@@ -60,11 +60,11 @@ const http = ({ url, method }: Resource & { kind: "http" }, request: Request, ac
 
 const found = (there: boolean, gone = !there): Found => ({ status: there ? 0 : 1, there, gone })
 
-/** The shell exits 126 or 127 when it could not run the command, which then has said nothing. */
+/** The shell exits 126 or 127 when it could not run the command, and 129 to 159 when a signal ended it. Neither is its answer. */
 const ran = ({ status }: NodeProbe.Output): Found => ({
   status,
   there: status === 0,
-  gone: ![0, 126, 127].includes(status)
+  gone: ![0, 126, 127].includes(status) && !(status > 128 && status < 160)
 })
 
 /** The check, and the limit on one attempt at it. Zero means none. */

@@ -3,8 +3,10 @@ import type { HttpClient } from "@effect/platform/HttpClient"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as HttpProbe from "../../HttpProbe.js"
+import { defaults } from "../../internal/defaults.js"
 import { TooLarge } from "../../internal/faults.js"
 import type { Rule } from "../../internal/http/answerRule.js"
+import { Download } from "../../internal/http/body/download.js"
 import { fatal, retryable } from "../../internal/http/HttpError.js"
 import { describe } from "../../internal/text.js"
 import { stopwatch } from "../../internal/time.js"
@@ -114,5 +116,6 @@ export const sourceOf = (setup: Setup, target: string, request: Request, rules: 
     return local(NodeProbe.file(target.replace(/^file:(\/\/(?=\/))?/, ""), { maxBody: limit }))
   const { url, fromCursor } = templateOf(options, target, request)
   const nextUrl = linkRule(rules, "nextUrl") ?? linkRule(rules, "nextPage")
-  return HttpProbe.answer(url, { nextUrl, fromCursor, ...request })
+  const download = options.output === undefined ? undefined : new Download(undefined, limit ?? defaults.maxBody)
+  return HttpProbe.answer(url, { nextUrl, fromCursor, download, ...request })
 }

@@ -26,7 +26,7 @@ export interface BatchOptions {
 }
 
 /** Looks up distinct ids, and gives the value of each that it found. */
-export type LookUp<Id, A, E, R> = (ids: ReadonlyArray<Id>) => Effect.Effect<ReadonlyMap<Id, A>, E, R>
+export type LookUp<Id, A, E, R> = (ids: Array<Id>) => Effect.Effect<ReadonlyMap<Id, A>, E, R>
 
 type Answer<Id, A> = Reading<ReadonlyMap<Id, A>>
 
@@ -42,7 +42,7 @@ const callingOf = <Id, A, R>(
   const window = toMillis("window", options.window ?? "1 second")
   if (window === Infinity) throw new RangeError("window must be finite, or a call that is not full would never be sent")
   const lookedUp = (ids: ReadonlyArray<Id>): ReturnType<typeof lookUp> => {
-    const effect = lookUp(ids)
+    const effect = lookUp([...ids])
     checkVersion("the Effect of lookUp", effect)
     if (Effect.isEffect(effect)) return effect
     throw new TypeError("lookUp must return an Effect: wrap a Promise in Effect.tryPromise")

@@ -3,30 +3,31 @@ import type * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
 import type * as Types from "effect/Types"
 import type { PollError } from "../errors.js"
-import type { Options } from "../poll/options.js"
-import type { Judged, Own, Source, WatchError } from "../poll/signatures.js"
+import type { Judged, Own, Source, WatchError, WatchOptions } from "../poll/signatures.js"
 import type { CauseOf } from "../probing.js"
 import type { Paging } from "./Pager.js"
 
 /** A function that gives a feed's items. Only with a `verdict` can it be `Rejected`. */
 export interface WatchFeed {
   <A, Item, Any = unknown, R1 = never, R2 = never, R3 = never, R4 = never>(
-    options: Paging<A, Item> & Options<A, NoInfer<CauseOf<Any>>, R1, R2, R3, R4> & Judged<A>
+    options: Paging<A, Item> & WatchOptions<A, NoInfer<CauseOf<Any>>, R1, R2, R3, R4> & Judged<A>
   ): <E extends Any = never, R = never, F = E, X extends Any = never>(
     probe: Source<A, E, R, F, X>
   ) => Stream.Stream<Item, PollError<E | Own<X>, A, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
   <A, Item, Any = unknown, R1 = never, R2 = never, R3 = never, R4 = never>(
-    options: Paging<A, Item> & Options<A, NoInfer<CauseOf<Any>>, R1, R2, R3, R4>
+    options: Paging<A, Item> & WatchOptions<A, NoInfer<CauseOf<Any>>, R1, R2, R3, R4>
   ): <E extends Any = never, R = never, F = E, X extends Any = never>(
     probe: Source<A, E, R, F, X>
   ) => Stream.Stream<Item, WatchError<E | Own<X>, A, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
   <A, Item, E = never, R = never, R1 = never, R2 = never, R3 = never, R4 = never, F = E, X = never>(
     probe: Source<A, E, R, F, X>,
-    options: Paging<NoInfer<A>, Item> & Options<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4> & Judged<NoInfer<A>>
+    options: Paging<NoInfer<A>, Item> &
+      WatchOptions<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4> &
+      Judged<NoInfer<A>>
   ): Stream.Stream<Item, PollError<E | Own<X>, A, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
   <A, Item, E = never, R = never, R1 = never, R2 = never, R3 = never, R4 = never, F = E, X = never>(
     probe: Source<A, E, R, F, X>,
-    options: Paging<NoInfer<A>, Item> & Options<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4>
+    options: Paging<NoInfer<A>, Item> & WatchOptions<NoInfer<A>, NoInfer<E | Own<X>>, R1, R2, R3, R4>
   ): Stream.Stream<Item, WatchError<E | Own<X>, A, Types.NoInfer<F> | Own<X>>, R | R1 | R2 | R3 | R4>
 }
 
@@ -39,7 +40,7 @@ export interface Handler<Item, E = never, R = never> {
 /** A function that has a feed's items handled. `H` is the handler's error. */
 export interface RunFeed {
   <A, Item, H = never, R1 = never, R2 = never, R3 = never, R4 = never, R5 = never>(
-    options: Paging<A, Item> & Handler<Item, H, R5> & Options<A, unknown, R1, R2, R3, R4> & Partial<Judged<A>>
+    options: Paging<A, Item> & Handler<Item, H, R5> & WatchOptions<A, unknown, R1, R2, R3, R4> & Partial<Judged<A>>
   ): <E = never, R = never, F = E, X = never>(
     probe: Source<A, E, R, F, X>
   ) => Effect.Effect<void, PollError<E | Own<X> | Own<H>, A>, R | R1 | R2 | R3 | R4 | R5>
@@ -60,7 +61,7 @@ export interface RunFeed {
     probe: Source<A, E, R, F, X>,
     options: Paging<NoInfer<A>, Item> &
       Handler<NoInfer<Item>, H, R5> &
-      Options<NoInfer<A>, unknown, R1, R2, R3, R4> &
+      WatchOptions<NoInfer<A>, unknown, R1, R2, R3, R4> &
       Partial<Judged<NoInfer<A>>>
   ): Effect.Effect<void, PollError<E | Own<X> | Own<H>, A>, R | R1 | R2 | R3 | R4 | R5>
 }

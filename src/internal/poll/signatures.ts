@@ -78,7 +78,7 @@ export interface Until<Name extends keyof Results<never, never, never, never>> {
   ): Result<Name, A, A, E, F, X, NoInfer<Bad>, R | R1 | R2 | R3 | R4>
 }
 
-type WatchOptions<A, E, R1, R2, R3, R4> = Options<A, E, R1, R2, R3, R4> & Classifying<E>
+export type WatchOptions<A, E, R1, R2, R3, R4> = Options<A, E, R1, R2, R3, R4> & Classifying<E>
 
 type Seen<A, E> = Reading<A> | Failure<E>
 

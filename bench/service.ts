@@ -119,17 +119,19 @@ const seed = (): void => {
   sqlite?.close()
 }
 
-/** The seconds until every poll has come again, and the most requests in any one of them. */
+/** The seconds until every poll has come again, six minutes at most, and the most requests in any one of them. */
 const allPolled = async (): Promise<object> => {
   const since = performance.now()
   requests = []
-  while (lastSeen.size < polls || ![...lastSeen.values()].every((at) => at > since)) await sleep(250)
+  const polled = (): number => [...lastSeen.values()].filter((at) => at > since).length
+  while (polled() < polls && performance.now() - since < 360_000) await sleep(250)
   const bySecond = new Map<number, number>()
   for (const second of requests.map(({ at }) => Math.floor(at / 1000)))
     bySecond.set(second, 1 + (bySecond.get(second) ?? 0))
   const latest = requests.reduce((most, { late }) => Math.max(most, late), 0)
   return {
-    "all polled s": seconds(performance.now() - since),
+    polled: polled(),
+    s: seconds(performance.now() - since),
     "latest s": seconds(latest),
     "busiest second": Math.max(...bySecond.values())
   }

@@ -13,8 +13,8 @@ import { type Place, Run, type Waiting, worker } from "./RunningPoll.js"
 export type Sync = (id: string, wake?: boolean) => Effect.Effect<boolean>
 
 /** A lane looks this often for polls to start, and starts those that are due within `lookAhead`. */
-const tick = 1000
-const lookAhead = 2000
+const tick = 2000
+const lookAhead = 3000
 
 /** A worker starts no more polls than this before the network has had its turn, and a lane half as many. */
 const startsAtOnce = 32

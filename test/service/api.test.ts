@@ -252,7 +252,7 @@ it("says what a poll must wait out, by its own clock, and gives advice in keys",
   expect(await get("pace")).not.toHaveProperty("heldBy")
   await add("missing", { wait: other.url("/absent") })
   const { error, result } = await reaches("missing", "fatal")
-  expect([error, result.error]).toEqual(Array(2).fill(expect.stringMatching(/add retryStatus 404.* by until/)))
+  expect([error, result.error]).toEqual(Array(2).fill(expect.stringMatching(/add "retryStatus" 404.* by "until"/)))
 })
 
 it("answers truly when a PUT or a PATCH races a DELETE", async () => {

@@ -1,6 +1,8 @@
+import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import { expect, it } from "vitest"
 import { decodePoll } from "../../src/app/config/pollSpec.js"
+import { kindOf } from "../../src/app/kinds/kindTable.js"
 import { isParkable, parkedUntil, roomInLane, spread } from "../../src/app/service/engine/parking.js"
 import { laneOf } from "../../src/app/service/storage/format.js"
 import { hang, reply, running, serve } from "../support/server.js"
@@ -11,6 +13,7 @@ const url = "http://api.test/"
 it.each([
   [true, { watch: url, interval: "1m", changes: true, cookies: true, headers: { a: "b" } }],
   [true, { wait: url, until: "true", notify: url, hold: null }],
+  [true, { watch: url, notify: url, healthy: "true" }],
   [false, { watch: url, notify: url }],
   [false, { watch: url, maxInterval: "1h" }],
   [false, { watch: url, fixedRate: true }],
@@ -20,8 +23,9 @@ it.each([
   [false, { wait: url, stall: "1m" }],
   [false, { job: url }],
   [false, { ready: url }]
-])("parking is %s for %j", (parkable, json) => {
-  expect(isParkable(Either.getOrThrow(decodePoll(json, "local")), false)).toBe(parkable)
+])("parking is %s for %j", async (parkable, json) => {
+  const poll = Either.getOrThrow(decodePoll(json, "local"))
+  expect(isParkable(poll, await Effect.runPromise(kindOf(poll.kind)))).toBe(parkable)
 })
 
 it("parks for a pause of 10 seconds or more, but not up to the deadline", () => {

@@ -91,6 +91,6 @@ it.each([
 
 it("names keys in place of flags, for those who write JSON", () => {
   expect(inKeys("add --retry-status 404 (--request-timeout), not --frobnicate")).toBe(
-    "add retryStatus 404 (requestTimeout), not --frobnicate"
+    'add "retryStatus" 404 ("requestTimeout"), not --frobnicate'
   )
 })

@@ -166,4 +166,7 @@ export type Options = typeof Options.Type
 
 /** A message for those who write JSON: where it names a flag, as in `--retry-status`, this names the key. */
 export const inKeys = (message: string): string =>
-  message.replace(/(?<=^|[\s(])--([a-z][a-z\d-]*)/g, (flag, name: string) => keyOf(Options.fields, camel(name)) ?? flag)
+  message.replace(/(?<=^|[\s(])--([a-z][a-z\d-]*)/g, (flag, name: string) => {
+    const key = keyOf(Options.fields, camel(name))
+    return key === undefined ? flag : `"${key}"`
+  })

@@ -6,6 +6,7 @@ import { snippet } from "../../internal/text.js"
 import { type Invalid, invalid } from "../config/option.js"
 import type { Poll } from "../config/pollSpec.js"
 import type { PollFile } from "../config/pollsFile.js"
+import { kindOf } from "../kinds/kindTable.js"
 import { Id, idRule } from "./api/schemas.js"
 import { isSame, isSameWork } from "./definition.js"
 import { reasonOf } from "./storage/Database.js"
@@ -58,9 +59,8 @@ export const storeAll = (wanted: ReadonlyArray<Definition>): Effect.Effect<Chang
         // A new interval among the defaults must not submit any job again, nor take a feed back to its start.
         const sameWork = isSameWork(old, poll)
         const finished = old.outcome === "done" || old.outcome === "rejected"
-        yield* sameWork && finished && poll.kind === "job"
-          ? polls.amend(poll)
-          : polls.redefine(poll, old.outcome, sameWork)
+        const { submits } = yield* kindOf(poll.kind)
+        yield* sameWork && finished && submits ? polls.amend(poll) : polls.redefine(poll, old.outcome, sameWork)
         changed.push(poll.id)
       }
     }

@@ -19,6 +19,12 @@ const lookAhead = 3000
 /** A worker starts no more polls than this before the network has had its turn, and a lane half as many. */
 const startsAtOnce = 32
 
+/**
+ * How many polls a lane may start in one tick. On a worker that cannot keep up they wait as rows, and not in memory.
+ * A few always start, so that a silent server's polls cannot shut the others out.
+ */
+const startsAllowed = (running: number): number => Math.max(6, 80 - running)
+
 /** A sweep reads all of a lane's rows, so a large lane is swept less often. */
 const sweepEvery = (polls: number): number => Math.max(10_000, 40 * polls)
 
@@ -101,7 +107,8 @@ export class Lanes extends Effect.Service<Lanes>()("poller/Lanes", {
           if (due.length === 0) return
           // What an earlier run wrote during an outage must land before a new lease voids it.
           yield* journal.flushed
-          for (const ids of Array.chunksOf(due, startsAtOnce / 2)) yield* paced(ids.length, alone(start(ids)))
+          for (const ids of Array.chunksOf(due.slice(0, startsAllowed(runs.size)), startsAtOnce / 2))
+            yield* paced(ids.length, alone(start(ids)))
         })
 
         let sweepAt = 0

@@ -163,7 +163,7 @@ export class Run {
       const poll = yield* pollOf(stored)
       const task = yield* this.worker.tasks.prepare(poll, stored.source)
       if (stored.result === null) {
-        report.open(isParkable(poll, stored.health !== null))
+        report.open(isParkable(poll, task.kind))
         const parts = this.memory ? { ...task, runner: this.memory.runner } : task
         const running = run(parts, {
           name: id,

@@ -2,8 +2,10 @@
  * Which polls may wait as a row alone, and when a waiting poll is started. A poll is parked by stopping it between two
  * attempts, and comes back from its checkpoint as it would after a crash.
  */
+import type { Options } from "../../config/optionTable.js"
 import type { Poll } from "../../config/pollSpec.js"
 import type { Observation } from "../../expression/observation.js"
+import type { PollKind } from "../../task/kind.js"
 import type { Summary } from "../storage/format.js"
 
 /** A lane parks polls only while it has more than this many in memory. */
@@ -35,20 +37,21 @@ const parkable: ReadonlySet<string> = new Set([
   ...["notify", "notifyBody"]
 ])
 
-const keysOf = ({ options }: Poll): ReadonlyArray<string> =>
+const keysOf = (options: Options): ReadonlyArray<string> =>
   Object.entries(options).flatMap(([key, value]) => (value === undefined ? [] : [key]))
 
-export const isParkable = (poll: Poll, isMonitor: boolean): boolean => {
-  const { kind, options } = poll
-  // A plain watch may be sending a notice that no checkpoint holds, and a file might not be read the same again.
-  if ((kind === "watch" && !isMonitor && options.notify !== undefined) || options.data?.startsWith("@")) return false
-  return (kind === "wait" || kind === "watch") && keysOf(poll).every((key) => parkable.has(key))
+export const isParkable = ({ options }: Poll, { submits, streams, defaults }: PollKind): boolean => {
+  // A watch that is not a monitor may be sending a notice that no checkpoint holds.
+  const notifiesAsItGoes = streams && options.notify !== undefined && options.healthy === undefined
+  // A file might not be read the same again.
+  if (submits || notifiesAsItGoes || options.data?.startsWith("@")) return false
+  return keysOf({ ...defaults?.(options), ...options }).every((key) => parkable.has(key))
 }
 
 /** Whether a parked poll needs its `Runner` again. The next request would send back its last answer's validators. */
 export const remembers = (poll: Poll, last: Observation | undefined): boolean =>
   (last?.headers?.etag ?? last?.headers?.["last-modified"]) !== undefined ||
-  keysOf(poll).some((key) => inRunner.includes(key))
+  keysOf(poll.options).some((key) => inRunner.includes(key))
 
 /** When a poll that has just begun a pause is next due, if it should be parked until then. */
 export const parkedUntil = (

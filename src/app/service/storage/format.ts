@@ -1,6 +1,7 @@
 /** What is stored of a poll. The tables are in `migrations.ts`. Times are epoch milliseconds. */
 import { createHash } from "node:crypto"
 import type { Outcome } from "../../../Event.js"
+import type { Kind } from "../../config/option.js"
 
 /** Polls are dealt into this many lanes, and workers share the lanes. */
 export const lanes = 64
@@ -20,7 +21,7 @@ export const holds = ["delay", "backoff", "retry-after"] as const
 export interface Definition {
   readonly id: string
   readonly source: "api" | "file"
-  readonly kind: string
+  readonly kind: Kind
   /** With secrets masked. */
   readonly target: string
   /** The poll as it was given, in JSON, secrets included. */

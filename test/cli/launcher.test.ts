@@ -70,6 +70,8 @@ it("is not built with an undici that its patch does not fit", () => {
     fs.writeFileSync(path, text)
   }
   fs.cpSync(join(root, "scripts"), join(folder, "scripts"), { recursive: true })
+  // The status page is built first.
+  fs.symlinkSync(join(root, "src/app"), join(folder, "src/app"))
   for (const name of fs.readdirSync(join(root, "node_modules")).filter((name) => name !== "undici")) {
     fs.symlinkSync(join(root, "node_modules", name), join(folder, "node_modules", name))
   }

@@ -52,6 +52,9 @@ const effect4 = {
   }
 }
 
+/** Many tests mostly wait for a process or a server. Vitest's default, a worker less than the cores, idles them. */
+const workers = availableParallelism() + 1
+
 const shared = {
   // Loading Effect and the compiler afresh for each file would cost more than most files' tests do.
   isolate: false,
@@ -68,8 +71,8 @@ export default defineConfig({
     ...shared,
     projects: [effect3, effect4].map((project) => ({ ...project, test: { ...shared, ...project.test } })),
     globalSetup: "test/support/setup.ts",
-    // Many tests mostly wait for a process or a server. Vitest's default, a worker less than the cores, idles them.
-    maxWorkers: availableParallelism() + 1,
+    // The pool keeps one size: a worker that it drops for being idle may be stopped twice, which fails the whole run.
+    poolOptions: { forks: { minForks: workers, maxForks: workers } },
     sequence: { sequencer: SlowFirst }
   }
 })

@@ -1,4 +1,4 @@
-import * as Either from "effect/Either"
+import { Either } from "effect"
 import fc from "fast-check"
 import { expect, it } from "vitest"
 import { maxDepth, parseJson, stringifyJson } from "../../src/internal/http/body/json.js"

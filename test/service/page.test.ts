@@ -264,7 +264,7 @@ describe.skipIf(!executablePath)("the status page", () => {
       [/^Interval/, "5", "1h", /^Interval.*→ interval: "5" needs a unit/],
       [/^Healthy/, "status ==", "status == 200", /^Healthy.*→ healthy: /],
       [/^More/, "[1]", "", /^More.*→ This must be a JSON object/],
-      [/^More/, '{"until": "true"}', '{"downAfter": 2}', /^More.*→ until: cannot go with healthy/]
+      [/^More/, '{"until": "true"}', '{"downAfter": 2}', /^More.*→ until: cannot go with "healthy"/]
     ]) {
       await fill(label, bad)
       await expect.poll(await refusal()).toMatch(expected)

@@ -35,6 +35,7 @@ export const Chunk = { ...Four.Chunk, toArray: (elements) => [...elements] }
 export const Either = {
   ...SeamEither,
   getOrThrow: Result.getOrThrow,
+  merge: Result.merge,
   match: (result, { onLeft, onRight }) => Result.match(result, { onFailure: onLeft, onSuccess: onRight })
 }
 

@@ -18,7 +18,7 @@ export interface Deadline {
 /** Waits for `end`, and fails once `timeLeft` has passed. */
 export type Timeout = (end: Effect.Effect<unknown>, timeLeft: number) => Effect.Effect<unknown, unknown>
 
-/** `Effect.timeout` holds two fibers, which is more than all the rest of a sleeping poll. So it is set only this late. */
+/** `Effect.timeout` holds two fibers, which would add more than half to a sleeping poll's heap. So it is set only this late. */
 const lastStretch = 60_000
 
 /** Waits for the end of the work, or for `millis`. */

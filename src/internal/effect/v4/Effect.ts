@@ -6,7 +6,6 @@ export {
   andThen as zipRight,
   callback as async,
   catch as catchAll,
-  catchCause as catchAllCause,
   catchDefect as catchAllDefect,
   forkChild as fork,
   forkDetach as forkDaemon,
